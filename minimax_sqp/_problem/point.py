@@ -6,7 +6,7 @@ import numpy as np
 
 from .._input.calls import Sample
 from .._matrices import dense
-from .._tolerances import MANY_VARIABLES, MOST_DENSE
+from .._tolerances import MOST_DENSE
 from .._types import Array, Indices, Matrix
 
 NO_VALUES = np.empty(0)
@@ -15,8 +15,8 @@ FEW_ROWS = 32
 #: More rows count as sparse below a density that grows with what holding them dense would cost. It
 #: is n, or else the constraints' number of entries, as a part of these; and at most the third.
 FULL_WIDTH, FULL_SIZE, MOST_DENSITY = 1e4, 1e8, 0.25
-#: A dense back end holds only a few of this many functions for each variable, and costs that less.
-TALL = 10
+#: The sparse back end holds about this many numbers for each row, so n counts only from here.
+LEAST_WIDTH = 150
 
 
 class NonFiniteJacobian(Exception):  # noqa: N818 (the solver recovers from it)
@@ -86,6 +86,5 @@ def stay_sparse(jac: Matrix, cons_jac: Matrix) -> bool:
     (m, n), count = jac.shape, cons_jac.shape[0]
     if m + count <= FEW_ROWS:
         return False
-    width = n * (n >= MANY_VARIABLES) / (TALL if m > TALL * n else 1)
-    density = min(max(width / FULL_WIDTH, count * n / FULL_SIZE), MOST_DENSITY)
+    density = min(max(n * (n >= LEAST_WIDTH) / FULL_WIDTH, count * n / FULL_SIZE), MOST_DENSITY)
     return bool(jac.size + cons_jac.size <= density * (m + count) * n)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csc_matrix, triu
 
 from .._clock import check_time
+from .._types import Indices
 from .call_piqp import call_piqp
 from .child import NoChildError, call_in_child
 from .program import Answer, SparseProgram
@@ -30,13 +31,19 @@ SETTINGS_OF_PIQP = {
 }
 #: The tolerances in the objective's units. The last is relative only to an objective above 1.
 WEIGHTED = ("eps_abs", "eps_duality_gap_abs", "eps_duality_gap_rel")
-#: The objective has these weights in turn. PIQP stalls if the multipliers are far above 1, as those
-#: of second differences on a fine grid are.
-OBJECTIVE_WEIGHTS = (1.0, 1e-7)
+#: Few programs need more iterations than this, and one that has stalled uses them all.
+BRISK = {"max_iter": 80}
+#: For rows as nearly dependent as second differences on a fine grid, the proximal weights must fall
+#: below the square of the least singular value. On a flat objective, that only adds rounding.
+THOROUGH = {"max_iter": 250, "reg_finetune_lower_limit": 1e-20}
+#: The objective's weight and further settings, in turn. PIQP stalls on multipliers far above 1.
+ATTEMPTS = (1.0, BRISK), (1.0, THOROUGH), (1e-7, THOROUGH)
 #: A limit this far from zero is left out at first.
 REMOTE_LIMIT = 1e4
 #: A multiplier below this part of its slack is only the barrier's.
 LEAST_PRICE = 1e-3
+#: Rows are alike if none has more than this many times the median number of entries.
+ALIKE = 2
 
 
 def interior_point(program: SparseProgram) -> Answer | None:
@@ -62,15 +69,17 @@ def interior_point(program: SparseProgram) -> Answer | None:
 def _ask_piqp(program: SparseProgram) -> Answer | None:
     """The first answer on which PIQP converges, or else the most nearly feasible."""
     answers = []
-    for weight in OBJECTIVE_WEIGHTS:
-        converged, answer = _weighted_solve(program, weight)
+    for weight, settings in ATTEMPTS:
+        converged, answer = _attempt(program, weight, SETTINGS_OF_PIQP | settings)
         if converged:
             return answer
         answers += [answer] if answer else []
     return min(answers, key=lambda each: program.violation(each.u), default=None)
 
 
-def _weighted_solve(program: SparseProgram, weight: float) -> tuple[bool, Answer | None]:
+def _attempt(
+    program: SparseProgram, weight: float, settings: dict[str, float]
+) -> tuple[bool, Answer | None]:
     P, c, C, lower, upper, _ = program
     count, equal = C.shape[0], lower == upper
     limited = ~equal & (np.isfinite(lower) | np.isfinite(upper))
@@ -79,12 +88,13 @@ def _weighted_solve(program: SparseProgram, weight: float) -> tuple[bool, Answer
         csc_matrix(weight * triu(P)), weight * c, csc_matrix(C[equalities]), upper[equalities],
         csc_matrix(C[others]), lower[others], upper[others], lower[count:], upper[count:],
     )  # fmt: skip
-    settings = SETTINGS_OF_PIQP | {name: weight * SETTINGS_OF_PIQP[name] for name in WEIGHTED}
+    settings = settings | {name: weight * settings[name] for name in WEIGHTED}
+    arguments = settings, problem, _should_condense(np.diff(C.indptr)[others], c.size)
     check_time()
     try:
-        found = (call_in_child if takes_long(program) else call_piqp)(settings, problem)
+        found = (call_in_child if takes_long(program) else call_piqp)(*arguments)
     except NoChildError:
-        found = call_piqp(settings, problem)
+        found = call_piqp(*arguments)
     if found is None:
         return False, None
     y = np.zeros(lower.size)
@@ -95,3 +105,12 @@ def _weighted_solve(program: SparseProgram, weight: float) -> tuple[bool, Answer
     values = program.values(u)
     slacks = np.where(y > 0, upper - values, values - lower)
     return converged, Answer(u, y * (equal | (abs(y) > LEAST_PRICE * slacks)), False)
+
+
+def _should_condense(lengths: Indices, n: int) -> bool:
+    """Whether to eliminate the inequalities, of these lengths, before the n variables.
+
+    For a tall fit that is faster, and it keeps the tiny pivots of a nearly linear program from
+    coming first. A row much longer than the rest would fill the factors.
+    """
+    return bool(lengths.size > n and lengths.max() <= ALIKE * np.median(lengths))
