@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
+from scipy.interpolate import BSpline
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog
 from scipy.spatial import ConvexHull
 
 from minimax_sqp import check_kkt, minimize_minimax
+from minimax_sqp._problem.point import stay_sparse
 
 
 def differences(n):
@@ -94,8 +96,9 @@ def test_heating_that_enters_linearly_beside_a_state_that_does_not():
     assert_allclose(result.fun, linprog(np.eye(1, 2 * n + 1, 2 * n), *below, *tangent, box).fun)
 
 
-def test_convex_fit_is_half_the_way_to_the_convex_hull():
-    t = np.linspace(-1, 1, n := 2000)
+@pytest.mark.parametrize("n", [2000, 3000])
+def test_convex_fit_is_half_the_way_to_the_convex_hull(n):
+    t = np.linspace(-1, 1, n)
     y, identity = t**2 + 0.1 * np.sin(15 * t), sparse.eye_array(n)
     corners = np.sort(ConvexHull(np.r_[np.c_[t, y], [[-1, 9], [1, 9]]]).vertices)[:-2]
     result = minimize_minimax(
@@ -104,9 +107,22 @@ def test_convex_fit_is_half_the_way_to_the_convex_hull():
         jac=lambda x: identity,
         absolute=True,
         constraints=LinearConstraint(differences(n - 1) @ differences(n), 0, np.inf),
+        maxiter=10,
     )
     assert result.success
     assert_allclose(result.fun, np.max(y - np.interp(t, t[corners], y[corners])) / 2, rtol=1e-7)
+
+
+def test_tall_surface_fit_is_solved_as_a_sparse_problem():
+    t = np.linspace(0, 1, 56)
+    basis = BSpline.design_matrix(t, np.pad(np.linspace(0, 1, 15), 1, "edge"), 1)
+    A, cone = sparse.kron(basis, basis, format="csr"), np.hypot(t - 0.4, t[:, None] - 0.55).ravel()
+    result = minimize_minimax(lambda x: A @ x - cone, np.zeros(225), jac=lambda x: A, absolute=True)
+    ones = np.ones((cone.size, 1))
+    rows = sparse.block_array([[A, -ones], [-A, -ones]]), np.r_[cone, -cone]
+    assert stay_sparse(A, np.empty((0, 225)))
+    assert result.success
+    assert_allclose(result.fun, linprog(np.eye(1, 226, 225), *rows, bounds=(None, None)).fun)
 
 
 def test_beam_whose_jacobian_has_a_condition_of_1e11():

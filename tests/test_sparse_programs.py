@@ -86,6 +86,32 @@ def test_a_remote_limit_still_holds():
     assert_allclose(interior.interior_point(program).u, 5e4, rtol=1e-6)
 
 
+def test_piqp_prints_nothing_about_a_limit_that_it_takes_for_infinite(capfd):
+    rows, limits = sparse.csr_array([[1.0], [1.0]]), np.array([5e4, 1e40, np.inf])
+    program = SparseProgram(
+        1e-6 * rows[:1], -np.ones(1), rows, -np.inf * limits, limits, np.zeros(2)
+    )
+    assert_allclose(interior.interior_point(program).u, 5e4, rtol=1e-6)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_narrow_miss_of_the_tolerances_counts_as_convergence(monkeypatch):
+    program, u = planted(1)
+
+    def first_convergence():
+        for limit in range(1, 30):
+            settings = interior.SETTINGS_OF_PIQP | {"max_iter": limit}
+            converged, answer = interior._attempt(program, 1.0, settings)
+            if converged:
+                break
+        return limit, answer.u
+
+    sooner, near = first_convergence()
+    monkeypatch.setattr("minimax_sqp._sparse.call_piqp.ACCEPTABLE", 0.0)
+    assert sooner < first_convergence()[0]
+    assert_allclose(near, u, atol=1e-5)
+
+
 def test_a_child_process_gives_the_same_point_and_can_be_ended(monkeypatch):
     program, _ = planted(3)
     here = interior.interior_point(program)

@@ -18,6 +18,8 @@
 Every accepted point lowers the worst recent merit by a part of the predicted decrease, so limit
 points are stationary, as in Grippo, Lampariello and Lucidi (1986). Near a regular solution the box
 is idle and the corrected full step is accepted, so BFGS's superlinear rate holds.
+
+A large sparse system of equations first goes as far as `DampedNewton` takes it.
 """
 
 from collections import deque
@@ -40,6 +42,7 @@ from .._qp import Subproblem
 from .._tolerances import ABOVE_NOISE, ROUNDING_UNITS
 from .._types import Array
 from .base import Iterate, Method
+from .damped_newton import DampedNewton
 
 #: How many iterates the test of step 3 looks back over, the present one included.
 MEMORY = 6
@@ -197,7 +200,10 @@ def adaptive(
     problem: Problem, subproblem: Subproblem, model: Model, options: Options, point: Point
 ) -> Iterator[Iterate]:
     """Yield the iterates from a point."""
-    search, length = _Search(problem, subproblem, point), 1.0
+    length = 1.0
+    if point.is_sparse:
+        point, length = yield from DampedNewton(problem, subproblem, model).iterates(point)
+    search = _Search(problem, subproblem, point)
     while True:
         step = search.propose(point, model)
         yield Iterate(point, step, length)

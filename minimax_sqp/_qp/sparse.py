@@ -15,25 +15,39 @@ from .standard_form import StandardForm, magnitudes
 def solve_with_piqp(qp: QP, multipliers: Array, d: Array) -> tuple[int, float, float]:
     """The back end. z is the value that d attains, whether or not the solve was exact.
 
-    If a step can make every absolute function zero, it takes the shortest such. That is Newton's,
-    and the minimum for some multiple of H. An ill-conditioned system has no other that is of use.
-
     An inexact step that breaks its rows gives way to zero, if that keeps them. Its multipliers and
     its dᵀHd then still tell how far x is from the KKT conditions.
     """
+    if (result := solve_as_system(qp, multipliers, d))[0] != FAILED:
+        return result
+    if solution := _solve(qp, multipliers, is_system=False):
+        step, found = solution
+        for trial in step, 0 * step:
+            if satisfies_rows(qp, trial, z := _attained(qp, trial), magnitudes(qp)):
+                d[:], multipliers[:] = trial, found
+                return SOLVED, z, _curvature(qp, step)
+    return FAILED, 0.0, 0.0
+
+
+def solve_as_system(qp: QP, multipliers: Array, d: Array) -> tuple[int, float, float]:
+    """A back end that takes the shortest step to make every absolute function zero, or fails.
+
+    That is Newton's, and the minimum for some multiple of H. An ill-conditioned system has no other
+    that is of use.
+    """
     if not np.isfinite(entries(qp.jac).sum() + entries(qp.cons_jac).sum()):
         return NOT_FINITE, 0.0, 0.0
-    for is_system in (True, False) if _may_be_system(qp, multipliers) else (False,):
-        if (solution := _solve(qp, multipliers, is_system)) is None:
-            continue
+    if _may_be_system(qp, multipliers) and (solution := _solve(qp, multipliers, is_system=True)):
         step, found = solution
-        total = abs(found[: qp.values.size]).sum()
-        multiple = 1 / total if is_system and total > 1 else 1.0
-        for trial in (step,) if is_system else (step, 0 * step):
-            if satisfies_rows(qp, trial, z := _attained(qp, trial), magnitudes(qp)):
-                d[:], multipliers[:] = trial, multiple * found
-                return SOLVED, z, max(multiple * float(step @ qp.hessian.dot(step)), 0.0)
+        if satisfies_rows(qp, step, z := _attained(qp, step), magnitudes(qp)):
+            multiple = 1 / max(abs(found[: qp.values.size]).sum(), 1.0)
+            d[:], multipliers[:] = step, multiple * found
+            return SOLVED, z, multiple * _curvature(qp, step)
     return FAILED, 0.0, 0.0
+
+
+def _curvature(qp: QP, d: Array) -> float:
+    return max(float(d @ qp.hessian.dot(d)), 0.0)
 
 
 def _may_be_system(qp: QP, multipliers: Array) -> bool:

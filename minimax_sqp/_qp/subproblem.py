@@ -27,7 +27,7 @@ from .allowance import Allowance
 from .backend import QP, ROUGH, Backend
 from .dense import DenseBackend, solve_dense
 from .reduced import solve_from_interior, solve_reduced
-from .sparse import solve_with_piqp
+from .sparse import solve_as_system, solve_with_piqp
 
 #: Each round adds up to this many rows for each variable, and `LEAST_BATCH` more. A pass over the
 #: Jacobian costs more than a longer candidate list does.
@@ -111,8 +111,7 @@ class Subproblem:
         radius = self._unlimited if radius is None else radius
         setting = hessian, float(gamma), lower, upper, radius
         if rows is None and self._is_sparse(point, hessian):
-            jac, warm = point.jac.copy(), self._warm_start(None)
-            self._last = self._solve_block(point, (solve_with_piqp, *setting), None, jac, warm)
+            self._last = self._solve_whole(point, (solve_with_piqp, *setting))
             return self._last
         try:
             if self._is_rough:  # Then there is no working set to pivot from.
@@ -124,6 +123,15 @@ class Subproblem:
             backend = partial(solve_from_interior, rough=hessian.is_guess)
             step = self._solve_rows(point, (backend, *setting), rows, self._interior_batch)
         self._last = step
+        return step
+
+    def solve_system(self, point: Point, hessian: Hessian) -> Step | None:
+        """The shortest step that makes every linear model zero, if the sparse back end has one."""
+        if not self._is_sparse(point, hessian):
+            return None
+        limits = self._problem.lower, self._problem.upper, self._unlimited
+        step = self._solve_whole(point, (solve_as_system, hessian, 0.0, *limits))
+        self._last = step or self._last
         return step
 
     def check_room(self, point: Point, hessian: Hessian) -> None:
@@ -147,6 +155,10 @@ class Subproblem:
         problem = self._problem
         rows = min(problem.m, 2 * self._interior_batch) + problem.constraints.size
         return Allowance(problem.n, rows)
+
+    def _solve_whole(self, point: Point, setting: Setting) -> Step | None:
+        """Solve on all the rows at once, as they are stored."""
+        return self._solve_block(point, setting, None, point.jac.copy(), self._warm_start(None))
 
     def _solve_rows(
         self, point: Point, setting: Setting, rows: Indices | None, batch: int

@@ -40,10 +40,12 @@ THOROUGH = {"max_iter": 250, "reg_finetune_lower_limit": 1e-20}
 ATTEMPTS = (1.0, BRISK), (1.0, THOROUGH), (1e-7, THOROUGH)
 #: A limit this far from zero is left out at first.
 REMOTE_LIMIT = 1e4
+#: PIQP takes this for infinite, and prints a notice for each row that has no other limit.
+NO_LIMIT = 1e30
 #: A multiplier below this part of its slack is only the barrier's.
 LEAST_PRICE = 1e-3
-#: Rows are alike if none has more than this many times the median number of entries.
-ALIKE = 2
+#: No row that is eliminated first may have more than this many times the median number of entries.
+LONGEST_ROW = 2
 
 
 def interior_point(program: SparseProgram) -> Answer | None:
@@ -82,7 +84,7 @@ def _attempt(
 ) -> tuple[bool, Answer | None]:
     P, c, C, lower, upper, _ = program
     count, equal = C.shape[0], lower == upper
-    limited = ~equal & (np.isfinite(lower) | np.isfinite(upper))
+    limited = ~equal & ((lower > -NO_LIMIT) | (upper < NO_LIMIT))
     equalities, others = np.flatnonzero(equal[:count]), np.flatnonzero(limited[:count])
     problem = (
         csc_matrix(weight * triu(P)), weight * c, csc_matrix(C[equalities]), upper[equalities],
@@ -113,4 +115,4 @@ def _should_condense(lengths: Indices, n: int) -> bool:
     For a tall fit that is faster, and it keeps the tiny pivots of a nearly linear program from
     coming first. A row much longer than the rest would fill the factors.
     """
-    return bool(lengths.size > n and lengths.max() <= ALIKE * np.median(lengths))
+    return bool(lengths.size > n and lengths.max() <= LONGEST_ROW * np.median(lengths))
