@@ -102,3 +102,15 @@ def test_a_jacobian_that_fails_between_two_iterates_does_not_end_the_run():
     assert failures[0] > 1  # So the point had not halved the objective.
     assert result.success
     assert_allclose(result.x, np.log1p(T), atol=1e-12)
+
+
+def test_noise_ends_the_run_soon_after_newtons_method():
+    result = minimize_minimax(
+        lambda x: np.exp(x) - 1 - T + 1e-7 * np.sin(1e17 * x),
+        np.ones(N),
+        jac=lambda x: sparse.diags_array(np.exp(x)),
+        absolute=True,
+        maxiter=10,
+    )
+    assert result.success
+    assert_allclose(result.x, np.log1p(T), atol=3e-7)

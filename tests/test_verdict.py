@@ -327,3 +327,12 @@ def test_a_limit_whose_gradient_vanishes_holds_no_point(n):
     result = minimize_minimax(np.sum, np.full(n, 0.5), jac=np.ones_like, constraints=squares)
     assert result.success
     assert result.fun == pytest.approx(-n)
+
+
+def test_an_inflection_is_seen_beside_variables_that_the_highest_function_lacks():
+    cubes = np.linspace(1, 2, 50)
+    result = minimize_minimax(
+        lambda x: x**3 - cubes, np.zeros(50), jac=lambda x: np.diag(3 * x**2), absolute=True
+    )
+    assert result.success
+    assert_allclose(result.x, np.cbrt(cubes), rtol=1e-10)

@@ -39,7 +39,7 @@ from .._hessians.moduli import ModulusBFGS
 from .._kernels.rows import scaled_size
 from .._problem import Point, Problem, Step
 from .._qp import Subproblem
-from .._tolerances import ABOVE_NOISE, ROUNDING_UNITS
+from .._tolerances import ABOVE_NOISE, FADED, ROUNDING_UNITS
 from .._types import Array
 from .base import Iterate, Method
 from .damped_newton import DampedNewton
@@ -202,7 +202,12 @@ def adaptive(
     """Yield the iterates from a point."""
     length = 1.0
     if point.is_sparse:
+        first = point.fun
         point, length = yield from DampedNewton(problem, subproblem, model).iterates(point)
+        if 0 <= point.fun < FADED * first:
+            # What stops it this near a root is noise as a rule, and the caller measures that.
+            yield Iterate(point, subproblem.solve(point, model), length)
+            return
     search = _Search(problem, subproblem, point)
     while True:
         step = search.propose(point, model)

@@ -113,11 +113,11 @@ class SecondOrder:
         curvatures, _, doubt = self._curvature
         if not self._point.is_large:
             generic = self._generic_starts(bool((curvatures > doubt).all()))
-            return chain(self._lower_trials(), self._soft_start(), generic)
+            return chain(self._lower_trials(), self._soft_starts(), generic)
         # A descent costs as much as the run did, so flatness is no reason for one. But an
         # eigenvector may leave most of many rows on their saddles, which a generic start does not.
         generic = self._generic_starts(False) if (curvatures < -doubt).any() else iter(())
-        return chain(islice(generic, 1), self._lower_trials(), self._soft_start(), generic)
+        return chain(islice(generic, 1), self._lower_trials(), self._soft_starts(), generic)
 
     def _lower_trials(self) -> Iterator[Point]:
         """The trial steps that lead lower, once they are moved back onto the active rows."""
@@ -138,11 +138,12 @@ class SecondOrder:
                     break
                 trial = problem.look(trial, active.correction(trial))
 
-    def _soft_start(self) -> Iterator[Point]:
-        """Next to an inflection the softest direction still curves upwards."""
+    def _soft_starts(self) -> Iterator[Point]:
+        """Along the flat directions, and the softest other: an inflection may curve upwards."""
         problem, point, active = self._problem, self._point, self._active
         curvatures, directions, doubt = self._curvature
-        if (soft := curvatures <= max(doubt, curvatures.min(initial=np.inf))).any():
+        flat = curvatures <= doubt
+        for soft in filter(np.any, (flat, curvatures == curvatures[~flat].min(initial=np.inf))):
             d = generic_direction(int(soft.sum())) @ directions[soft]
             d *= FIRST_REACH * active.lengths / np.max(np.abs(d) / self._extent)
             for t in (1.0, -1.0, SHRINKING[1], -SHRINKING[1]):
