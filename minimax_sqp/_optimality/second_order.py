@@ -20,7 +20,7 @@ import numpy as np
 from .._derivatives.noise import generic_direction
 from .._kernels.residual import ERROR
 from .._problem import Point, Problem
-from .._tolerances import CLOSE, EXPONENT, FAR, ROUNDING, WITHIN_NOISE
+from .._tolerances import CLOSE, EXPONENT, FADED, FAR, ROUNDING, WITHIN_NOISE
 from .._types import EPS, TINY, Array
 from .active_set import ActiveSet, active_multipliers
 from .cone import downward_in_cone
@@ -139,11 +139,17 @@ class SecondOrder:
                 trial = problem.look(trial, active.correction(trial))
 
     def _soft_starts(self) -> Iterator[Point]:
-        """Along the flat directions, and the softest other: an inflection may curve upwards."""
+        """Next to an inflection the softest direction still curves upwards.
+
+        Beside flat directions, it is tried only if its curvature has faded with its slope.
+        """
         problem, point, active = self._problem, self._point, self._active
         curvatures, directions, doubt = self._curvature
         flat = curvatures <= doubt
-        for soft in filter(np.any, (flat, curvatures == curvatures[~flat].min(initial=np.inf))):
+        softest = curvatures == curvatures[~flat].min(initial=np.inf)
+        if flat.any():
+            softest &= curvatures < FADED * (np.abs(directions) @ self._steepest)
+        for soft in filter(np.any, (flat, softest)):
             d = generic_direction(int(soft.sum())) @ directions[soft]
             d *= FIRST_REACH * active.lengths / np.max(np.abs(d) / self._extent)
             for t in (1.0, -1.0, SHRINKING[1], -SHRINKING[1]):
