@@ -96,8 +96,8 @@ def test_heating_that_enters_linearly_beside_a_state_that_does_not():
     assert_allclose(result.fun, linprog(np.eye(1, 2 * n + 1, 2 * n), *below, *tangent, box).fun)
 
 
-@pytest.mark.parametrize("n", [2000, 3000])
-def test_convex_fit_is_half_the_way_to_the_convex_hull(n):
+def convex_fit(n, maxiter):
+    """The result, and the optimum: half the largest distance from the data to their convex hull."""
     t = np.linspace(-1, 1, n)
     y, identity = t**2 + 0.1 * np.sin(15 * t), sparse.eye_array(n)
     corners = np.sort(ConvexHull(np.r_[np.c_[t, y], [[-1, 9], [1, 9]]]).vertices)[:-2]
@@ -107,10 +107,22 @@ def test_convex_fit_is_half_the_way_to_the_convex_hull(n):
         jac=lambda x: identity,
         absolute=True,
         constraints=LinearConstraint(differences(n - 1) @ differences(n), 0, np.inf),
-        maxiter=10,
+        maxiter=maxiter,
     )
+    return result, np.max(y - np.interp(t, t[corners], y[corners])) / 2
+
+
+@pytest.mark.parametrize("n", [2000, 3000])
+def test_convex_fit_is_half_the_way_to_the_convex_hull(n):
+    result, optimum = convex_fit(n, maxiter=10)
     assert result.success
-    assert_allclose(result.fun, np.max(y - np.interp(t, t[corners], y[corners])) / 2, rtol=1e-7)
+    assert_allclose(result.fun, optimum, rtol=1e-7)
+
+
+def test_one_step_solves_a_convex_fit_whose_multipliers_are_huge():
+    result, optimum = convex_fit(7000, maxiter=1)
+    assert result.nfev == 2
+    assert_allclose(result.fun, optimum, rtol=1e-7)
 
 
 def test_tall_surface_fit_is_solved_as_a_sparse_problem():

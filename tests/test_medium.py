@@ -78,7 +78,7 @@ def test_needs_few_evaluations(build, most):
     result = run(problem)
     assert result.success
     assert np.isnan(problem.f_best) or problem.solved(result.x)
-    assert result.nfev <= most
+    assert result.nfev < most
 
 
 @pytest.mark.parametrize(

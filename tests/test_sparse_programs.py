@@ -95,6 +95,20 @@ def test_piqp_prints_nothing_about_a_limit_that_it_takes_for_infinite(capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize(("dense_rows", "expected"), [(0, True), (1, False)])
+def test_tall_rows_are_eliminated_first_unless_one_is_long(monkeypatch, dense_rows, expected):
+    rows = [band(np.random.default_rng(0), 200, 50), sparse.csr_array(np.ones((dense_rows, 50)))]
+    C, ones = sparse.vstack(rows, "csr"), np.ones(250 + dense_rows)
+    P = sparse.eye_array(50, format="csr")
+    program = SparseProgram(P, ones[:50], C, -ones, ones, 0 * ones[50:])
+    choices, call = [], interior.call_piqp
+    monkeypatch.setattr(interior, "call_piqp", lambda *a: choices.append(a[-1]) or call(*a))
+    answer = interior.interior_point(program)
+    assert choices == [expected]
+    found, exact = (u.sum() + u @ u / 2 for u in (answer.u, solve_sparse(program).u))
+    assert_allclose(found, exact, rtol=1e-9)
+
+
 def test_a_narrow_miss_of_the_tolerances_counts_as_convergence(monkeypatch):
     program, u = planted(1)
 
