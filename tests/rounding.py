@@ -27,18 +27,18 @@ BITS = 2
 MULTIPLIER = np.uint64(0x9E37_79B9_7F4A_7C15)
 
 #: The seeds of the open `perturbed` contexts. With none, nothing moves.
-_seeds = ()
+_seeds = []
 
 
 @contextmanager
 def perturbed(seed):
     """Round by this seed, together with those of the contexts outside. None rounds as usual."""
-    global _seeds
-    outer, _seeds = _seeds, () if seed is None else (*_seeds, seed)
+    outer = _seeds.copy()
+    _seeds[:] = [] if seed is None else [*outer, seed]
     try:
         yield
     finally:
-        _seeds = outer
+        _seeds[:] = outer
 
 
 def generator(*seeds):
@@ -47,7 +47,7 @@ def generator(*seeds):
 
 
 @cache
-def _key(seeds):
+def _key(*seeds):
     return np.random.SeedSequence([*seeds, len(seeds)]).generate_state(1, np.uint64)[0]
 
 
@@ -65,7 +65,7 @@ def rounded(values):
     bits, digits = reals.view(f"u{reals.itemsize}"), np.finfo(reals.dtype).nmant
     word = bits.dtype.type
     leading = bits & word(2**digits - 2**BITS)
-    drawn = ((leading.astype(np.uint64) ^ _key(_seeds)) * MULTIPLIER) >> np.uint64(64 - BITS)
+    drawn = ((leading.astype(np.uint64) ^ _key(*_seeds)) * MULTIPLIER) >> np.uint64(64 - BITS)
     inexact = ((leading & word(2 ** (digits // 2) - 1)) != 0) & np.isfinite(reals)
     np.copyto(bits, (bits >> word(BITS) << word(BITS)) | drawn.astype(word), where=inexact)
     return values
