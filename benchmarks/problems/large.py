@@ -33,13 +33,17 @@ Hessian = Callable[[Array, Array], Any]
 class Large(Problem):
     """A problem with its exact sparse Hessians, where those are easy, and its own ``tol``.
 
-    ``cons_hess`` belongs to its one nonlinear constraint.
+    ``cons_hess`` belongs to its one nonlinear constraint. A ``linear`` problem is a linear program,
+    and needs no Hessian. A ``convex`` one is at least quasiconvex, so that its local minima are
+    global. ``exact`` asks a solver to use the Hessians.
     """
 
     hess: Hessian | None = None
     cons_hess: Hessian | None = None
     tol: float | None = None
     exact: bool = False
+    linear: bool = False
+    convex: bool = False
 
     def keywords(self) -> dict[str, Any]:
         keywords = super().keywords() | {"tol": self.tol}
