@@ -6,17 +6,18 @@ import sys
 from importlib.metadata import version
 from typing import Any
 
+import numba
 import numpy as np
 from scipy.optimize import LinearConstraint
 
 from . import __version__, minimize_minimax
-from ._kernels.cache import folders
-from ._kernels.jit import KERNELS
+from ._kernels.jit import KERNELS, stop_interpreting
 from ._methods import METHODS
 
 
 def compile_kernels() -> None:
     """Solve small problems that between them call every kernel."""
+    stop_interpreting()
     t = np.linspace(-1, 1, 10_001)
     tall = np.vander(t, 3)
     minimize_minimax(lambda x: tall @ x - np.exp(t), np.zeros(3), jac=lambda x: tall, absolute=True)
@@ -36,13 +37,17 @@ def main() -> int:
     print(f"minimax_sqp {__version__}, Python {platform.python_version()}")
     names = "numpy", "scipy", "numba", "osqp", "piqp"
     print(", ".join(f"{name} {version(name)}" for name in names), flush=True)
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        print("NUMBA_DISABLE_JIT is set, so the kernels run as plain Python and need no cache.")
+        return 0
     compile_kernels()
-    places = {kernel.stats.cache_path for kernel in KERNELS}
-    if None in places:
-        tried = " or ".join(map(str, folders()))
-        print(f"Cannot write to {tried}. Set NUMBA_CACHE_DIR to another folder.", file=sys.stderr)
+    caches = [kernel.tiers.cache for kernel in KERNELS]
+    if obstacles := [cache.obstacle for cache in caches if cache.cache_path is None]:
+        count = f"{len(obstacles)} of {len(KERNELS)} kernels are not cached."
+        print(count, *sorted(set(obstacles)), file=sys.stderr)
         return 1
-    print(f"{len(KERNELS)} kernels are cached in {' and '.join(sorted(map(str, places)))}")
+    places = sorted({str(cache.cache_path) for cache in caches})
+    print(f"{len(KERNELS)} kernels are cached in {' and '.join(places)}")
     return 0
 
 

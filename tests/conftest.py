@@ -3,7 +3,11 @@
 import pytest
 from hypothesis import settings
 
+from minimax_sqp._kernels.jit import stop_interpreting
 from tests import rounding
+
+# A change of tier between two runs would change their last digits.
+stop_interpreting()
 
 # The same examples on every run and machine, however long the first compilation takes.
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)

@@ -14,6 +14,8 @@ from tests.test_import import PACKAGE, run
 SOLVE = """
 import numpy as np
 from minimax_sqp._kernels.corrections import shortest_solution as kernel
+from minimax_sqp._kernels.jit import stop_interpreting
+stop_interpreting()
 s = np.zeros(2)
 print(kernel(np.array([[3.0, 4.0]]), np.array([25.0]), s), round(s[0], 6))
 print(kernel.stats.cache_hits.total())
@@ -93,7 +95,7 @@ def test_a_small_problem_loads_only_what_it_uses():
     code = (
         "import numpy as np, minimax_sqp; minimax_sqp.minimize_minimax([np.sin, np.cos], 1);"
         "from minimax_sqp._kernels.jit import KERNELS;"
-        "print(*(kernel.__name__ for kernel in KERNELS if kernel.signatures))"
+        "print(*(kernel.__name__ for kernel in KERNELS if kernel.signatures or kernel.tiers.steps))"
     )
     loaded = set(run(code, PACKAGE.parent))
     assert "pivot_on" in loaded

@@ -123,7 +123,14 @@ def _worst_function(
     return worst
 
 
-@kernel
+def _pivoting_work(*arguments: Any) -> int:
+    """The multiplications in a call of `pivot_on`, which seldom needs all that it is allowed."""
+    *_, multipliers, d, _Q, _T, _slots, _work, _table, _state, pivots, _resume = arguments
+    held = min(d.size, multipliers.size) + 1
+    return int(min(pivots, held) * pivot_cost(d.size, multipliers.size, held // 2) // 2)
+
+
+@kernel(work=_pivoting_work)
 def pivot_on(
     L: Array,
     gamma: float,
