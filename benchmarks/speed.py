@@ -15,6 +15,8 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from minimax_sqp.__main__ import compile_kernels
+
 from . import peers
 from .problems import CLASSIC, TALL, WIDE, Problem
 from .problems.medium import DENSE_FITS, MEDIUM
@@ -151,16 +153,16 @@ def scaling(options: argparse.Namespace) -> Section:
 
 
 def startup(options: argparse.Namespace) -> Section:
-    """A new interpreter's import and first solve, against importing ``scipy.optimize``."""
+    """The README's first example in a new interpreter, against importing ``scipy.optimize``."""
     baseline, warm, cold = startup_times(options.repeats)
     rows = [
         ["`import scipy.optimize`", seconds(baseline)],
-        ["Import and a first solve, with the compile cache", seconds(warm)],
+        ["The README's first example, with the compile cache", seconds(warm)],
         ["The same without it, as after installing", seconds(cold)],
     ]
     return table(["In a new interpreter", "Time"], rows), [
         Target("Start-up with the cache, against SciPy's import", warm / baseline, most=2.5),
-        Target("Start-up without it", cold / baseline, most=15),
+        Target("Start-up without it", cold / baseline, most=4),
     ]
 
 
@@ -221,8 +223,7 @@ def main() -> None:
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ[variable] = str(options.threads)
     publish("machine", _machine(options.threads))
-    for problem in (CLASSIC["CB2"], CLASSIC["MAD6"], wide_quadratics(), fir_lowpass()):
-        ours(problem, np.inf)  # compile the kernels before anything is timed
+    compile_kernels()  # before anything is timed; child processes find them in the cache
     targets: list[Target] = []
     with threadpool_limits(options.threads):
         for name in options.sections:

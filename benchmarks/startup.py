@@ -7,31 +7,28 @@ import tempfile
 import time
 from pathlib import Path
 
+_ROOT = Path(__file__).resolve().parents[1]
 _BASELINE = "import scipy.optimize"
-_FIRST_SOLVE = """
-import numpy as np
-from minimax_sqp import minimize_minimax
-
-def cb2(x):
-    return [x[0]**2 + x[1]**4, (2 - x[0])**2 + (2 - x[1])**2, 2 * np.exp(x[1] - x[0])]
-
-assert abs(minimize_minimax(cb2, [2, 2]).fun - 1.9522245) < 1e-6
-"""
 
 
 def startup_times(repeats: int) -> tuple[float, float, float]:
     """Seconds to import SciPy's optimizers, and to solve with and without the compile cache."""
-    with tempfile.TemporaryDirectory() as cache:
-        cold = _run(_FIRST_SOLVE, cache)
-        pairs = [(_run(_BASELINE, cache), _run(_FIRST_SOLVE, cache)) for _ in range(repeats)]
-    baseline, warm = map(min, zip(*pairs, strict=True))
+    readme = (_ROOT / "README.md").read_text(encoding="utf-8")
+    example = readme.split("```python\n")[1].split("```")[0] + "assert result.success"
+    rounds = []
+    with tempfile.TemporaryDirectory() as filled:
+        _run("from minimax_sqp.__main__ import compile_kernels; compile_kernels()", filled)
+        for _ in range(repeats):
+            with tempfile.TemporaryDirectory() as empty:
+                rounds.append((_run(_BASELINE, empty), _run(example, filled), _run(example, empty)))
+    baseline, warm, cold = map(min, zip(*rounds, strict=True))
     return baseline, warm, cold
 
 
 def _run(code: str, cache: str) -> float:
     # An installed package has its bytecode, as SciPy has here, so the checkout may write its own.
     environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
-    root = Path(__file__).resolve().parents[1]
+    command = [sys.executable, "-c", code]
     start = time.perf_counter()
-    subprocess.run([sys.executable, "-c", code], check=True, cwd=root, env=environment)
+    subprocess.run(command, check=True, cwd=_ROOT, env=environment, stdout=subprocess.DEVNULL)
     return time.perf_counter() - start
