@@ -2,12 +2,17 @@
 
 One is sequential linear programming in a trust region, with HiGHS; the other is SLSQP on the
 epigraph form. Both move in short feasible steps downhill, so that they stay in the point's basin.
+A large sparse problem gets the first alone, which cannot tell a saddle from a minimum.
 """
 
-import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.optimize import linprog, minimize
+from typing import Any
 
+import numpy as np
+from scipy import sparse
+from scipy.linalg import solve_triangular
+from scipy.optimize import LinearConstraint, linprog, minimize
+
+from .problems.large import Large
 from .problems.problem import Array, Problem, constraint_jacobian, constraint_values
 
 _REACH = 0.05  # the longest step, relative to the size of each variable
@@ -32,16 +37,14 @@ class _Neighbourhood:
         self.level = problem.objective(x)
         reach = _REACH * np.maximum(np.abs(x), np.where(problem.x0 == 0, 1, np.abs(problem.x0)))
         self.weights = 1 / (1 - self._functions(x))
-        rows = self.weights[:, None] * self._function_slopes(x) * reach
-        triangle = np.linalg.qr(np.vstack([rows, np.eye(x.size)]), mode="r")
-        self.axes = reach[:, None] * solve_triangular(triangle, np.eye(x.size))
+        self.axes = self._axes(reach)
 
         low, high = problem.box()
         for c in problem.constraints:
             zeros = np.zeros(constraint_values(c, x).size)
             low, high = np.append(low, zeros + c.lb), np.append(high, zeros + c.ub)
         self.low, self.high = low, high
-        norms = np.linalg.norm(self._limit_slopes(x) @ self.axes, axis=1)
+        norms = np.sqrt(((self._limit_slopes(x) @ self.axes) ** 2).sum(axis=1))
         self.norms = np.where(norms > 0, norms, 1.0)
 
     def point(self, u: Array) -> Array:
@@ -76,6 +79,11 @@ class _Neighbourhood:
         in_z = np.pad(-self.weights, (0, len(in_x) - self.weights.size))
         return np.column_stack([in_x @ self.axes, in_z])
 
+    def _axes(self, reach: Array) -> Any:
+        rows = self.weights[:, None] * self._function_slopes(self.x) * reach
+        triangle = np.linalg.qr(np.vstack([rows, np.eye(reach.size)]), mode="r")
+        return reach[:, None] * solve_triangular(triangle, np.eye(reach.size))
+
     def _functions(self, x: Array) -> Array:
         values = self.problem.fun(x)
         return (
@@ -93,6 +101,33 @@ class _Neighbourhood:
         )
 
 
+class _SparseNeighbourhood(_Neighbourhood):
+    """The same in sparse matrices. Its axes are those of x, since any others would fill them in."""
+
+    def slopes(self, v: Array) -> Any:
+        x = self.point(v[:-1])
+        functions = sparse.diags_array(self.weights) @ self._function_slopes(x)
+        limits = sparse.diags_array(1 / self.norms, format="csr") @ self._limit_slopes(x)
+        sides = sparse.vstack([limits[np.isfinite(self.high)], -limits[np.isfinite(self.low)]])
+        in_z = sparse.csr_array(-self.weights[:, None])
+        return sparse.block_array(
+            [[functions @ self.axes, in_z], [sides @ self.axes, None]], format="csr"
+        )
+
+    def _axes(self, reach: Array) -> Any:
+        return sparse.diags_array(reach, format="csr")
+
+    def _function_slopes(self, x: Array) -> Any:
+        assert self.problem.jac is not None
+        slopes = sparse.csr_array(self.problem.jac(x)) / self.size
+        return sparse.vstack([slopes, -slopes]) if self.problem.absolute else slopes
+
+    def _limit_slopes(self, x: Array) -> Any:
+        limits = self.problem.constraints
+        blocks = (c.A if isinstance(c, LinearConstraint) else c.jac(x) for c in limits)
+        return sparse.vstack([sparse.eye_array(x.size), *blocks], format="csr")
+
+
 def decrease(problem: Problem, x: Array, size: float, enough: float) -> float:
     """How far local steps lower the objective from ``x``; they stop once it is ``enough``.
 
@@ -103,9 +138,13 @@ def decrease(problem: Problem, x: Array, size: float, enough: float) -> float:
     rng = np.random.default_rng(0)
     with np.errstate(all="ignore"):
         for _ in range(_ROUNDS):
-            near = _Neighbourhood(problem, x, size)
-            candidates = [_linear_step(near, allowed), _slsqp_step(near, np.zeros(x.size))]
-            candidates.append(_slsqp_step(near, _NUDGE * rng.uniform(-1, 1, x.size)))
+            if isinstance(problem, Large):
+                near: _Neighbourhood = _SparseNeighbourhood(problem, x, size)
+                starts = []
+            else:
+                near = _Neighbourhood(problem, x, size)
+                starts = [np.zeros(x.size), _NUDGE * rng.uniform(-1, 1, x.size)]
+            candidates = [_linear_step(near, allowed), *(_slsqp_step(near, u) for u in starts)]
             better = [y for y in candidates if _improves(near, y, allowed)]
             x = min(better, key=problem.objective, default=x)
             if not better or start - problem.objective(x) > enough:
@@ -121,7 +160,7 @@ def _improves(near: _Neighbourhood, x: Array, allowed: float) -> bool:
 def _linear_step(near: _Neighbourhood, allowed: float) -> Array:
     """The first LP step that improves, over shrinking radii; failing that, the centre."""
     n = near.x.size
-    centre, cost = np.zeros(n + 1), np.eye(n + 1)[-1]
+    centre, cost = np.zeros(n + 1), np.append(np.zeros(n), 1.0)
     slopes, box = near.slopes(centre), [(-1, 1)] * n + [(None, None)]
     for radius in _RADII:
         v = centre

@@ -73,7 +73,7 @@ def slsqp(problem: Problem, limit: float) -> OptimizeResult:
         )
     # Its status 4, "incompatible constraints", matches ours; it has none for "unbounded".
     status = result.status if result.status in {0, 4} else 3
-    return _result(result.x, status, result.message, nit=result.nit)
+    return epigraph_result(result.x, status, result.message, nit=result.nit)
 
 
 def ipopt(problem: Problem, limit: float) -> OptimizeResult:
@@ -144,7 +144,7 @@ def run_ipopt(
     v, _, status = solver.solve(form.start.copy())
     if status == -4:  # Maximum_CpuTime_Exceeded
         raise TimeoutError
-    return _result(v, 0 if status in {0, 1} else 3, f"IPOPT status {status}")
+    return epigraph_result(v, 0 if status in {0, 1} else 3, f"IPOPT status {status}")
 
 
 def ccsaq(problem: Problem, limit: float) -> OptimizeResult:
@@ -183,24 +183,29 @@ def nlopt_epigraph(algorithm: str, problem: Problem, limit: float, ftol: float) 
     v = solver.optimize(form.start)
     if solver.last_optimize_result() == nlopt.MAXTIME_REACHED:
         raise TimeoutError
-    return _result(v, 0, f"NLopt result {solver.last_optimize_result()}")
+    return epigraph_result(v, 0, f"NLopt result {solver.last_optimize_result()}")
 
 
 def highs(problem: Problem, limit: float) -> OptimizeResult:
     """HiGHS through ``linprog``. The functions must be affine, and there be no constraints."""
     form = Epigraph(problem, np.inf)
     origin = np.zeros(form.start.size)
-    result = linprog(
-        form.cost,
-        -form.slopes(origin),
-        form.rows(origin),
-        bounds=np.column_stack([form.low, form.high]),
-        # Presolve finds nothing in a dense matrix, and the default tolerance is 1e-7 absolute.
-        options={"time_limit": limit, "presolve": False, "primal_feasibility_tolerance": 1e-9},
-    )
+    rows = {"A_ub": -form.slopes(origin), "b_ub": form.rows(origin)}
+    # Presolve finds nothing in a dense matrix.
+    return run_highs(form, rows, limit, "highs", presolve=False)
+
+
+def run_highs(
+    form: Epigraph, rows: dict[str, Any], limit: float, method: str, **options: Any
+) -> OptimizeResult:
+    """Run ``linprog`` on ``rows``, which are its arguments ``A_ub``, ``b_ub`` and so on."""
+    # The default tolerance is 1e-7 absolute.
+    options |= {"time_limit": limit, "primal_feasibility_tolerance": 1e-9}
+    bounds = np.column_stack([form.low, form.high])
+    result = linprog(form.cost, **rows, bounds=bounds, method=method, options=options)
     if result.status == 1:
         raise TimeoutError
-    return _result(
+    return epigraph_result(
         result.x if result.success else form.start, 3 * (not result.success), result.message
     )
 
@@ -236,5 +241,6 @@ def _pad(matrix: Array) -> Array:
     return np.hstack([matrix, np.zeros((len(matrix), 1))])
 
 
-def _result(v: Any, status: int, message: str, **fields: Any) -> OptimizeResult:
+def epigraph_result(v: Any, status: int, message: str, **fields: Any) -> OptimizeResult:
+    """A peer's result, from its point v = (x, t)."""
     return OptimizeResult(x=v[:-1], success=status == 0, status=status, message=message, **fields)

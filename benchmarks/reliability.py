@@ -4,6 +4,7 @@ Run ``python -m benchmarks.reliability --help`` for the options.
 """
 
 import argparse
+from dataclasses import replace
 from functools import partial
 from typing import get_args
 
@@ -11,11 +12,15 @@ from .problems import CLASSIC, VARIANTS
 from .problems.generated import KINDS, generate
 from .problems.planted_large import LARGE_KINDS, generate_large
 from .problems.practice import FAMILIES, draw
+from .problems.sparse import REDUCED, SPARSE
+from .problems.variants import mixed_units
 from .reliability_continuum import continuum_table
 from .reliability_medium import medium_table
 from .report import write_section
 from .trial import Trial
 from .verify import PracticeVerdict, classify, classify_generated, classify_practice
+
+_SPARSE = {build.__name__: build for build in SPARSE}
 
 
 def classic_table(options: argparse.Namespace) -> str:
@@ -59,6 +64,22 @@ def large_table(options: argparse.Namespace) -> str:
     return trial.table("Kind", [*LARGE_KINDS, "**all**"])
 
 
+def sparse_table(options: argparse.Namespace) -> str:
+    """The sparse problems in random units: the nonlinear ones with and without their Hessians."""
+    trial, groups = Trial(argparse.Namespace(**vars(options) | {"no_slsqp": True})), []
+    for name in options.sparse:
+        build = _SPARSE[name]
+        written = build() if options.full_size else build(*REDUCED[build])
+        for exact in [False] if written.linear else [True, False]:
+            groups.append(f"`{name}`" + " with `hess`" * exact)
+            for seed in range(*options.seeds or (0, 1 if options.full_size else 5)):
+                problem = mixed_units(replace(written, exact=exact), seed)
+                problem = replace(problem, name=f"{name}-{seed}")
+                judge = partial(classify, problem, convex=written.convex)
+                trial.run([groups[-1], "**all**"], problem, judge)
+    return trial.table("Problem", [*groups, "**all**"])
+
+
 #: A section is a function from the options to a table, and may come from any module. Its name
 #: marks the table's place in docs/reliability.md.
 SECTIONS = {
@@ -67,6 +88,7 @@ SECTIONS = {
     "practice": practice_table,
     "medium": medium_table,
     "large": large_table,
+    "sparse": sparse_table,
     "continuum": continuum_table,
 }
 #: The page and the place of a table that stands elsewhere.
@@ -81,6 +103,7 @@ def main() -> None:
         ("problems", CLASSIC),
         ("kinds", KINDS),
         ("families", FAMILIES),
+        ("sparse", _SPARSE),
     ]:
         parser.add_argument(
             f"--{name}",
@@ -95,7 +118,10 @@ def main() -> None:
         nargs=2,
         type=int,
         metavar=("FIRST", "STOP"),
-        help="default: 2,000 generated, and 100 of each family",
+        help="default: 2,000 generated, 100 a family, and 5 a sparse problem (1 at full size)",
+    )
+    parser.add_argument(
+        "--full-size", action="store_true", help="do not reduce the sparse problems"
     )
     parser.add_argument("--method", default="adaptive", type=str.lower)
     parser.add_argument("--no-slsqp", action="store_true", help="leave out SLSQP")

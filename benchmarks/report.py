@@ -44,6 +44,12 @@ class Target(NamedTuple):
 Section = tuple[str, list[Target]]
 
 
+def with_summary(text: str, targets: list[Target]) -> Section:
+    """A section whose table is followed by one of the figures that its targets measure."""
+    summary = table(["Measure", "Result"], [target.row()[:2] for target in targets])
+    return f"{text}\n\n{summary}" if targets else text, targets
+
+
 def geometric_mean(values: ArrayLike) -> float:
     """The geometric mean."""
     return float(np.exp(np.mean(np.log(values))))

@@ -19,11 +19,13 @@ from minimax_sqp.__main__ import compile_kernels
 
 from . import peers
 from .problems import CLASSIC, TALL, WIDE, Problem
+from .problems.large import FEW_ROWS
 from .problems.medium import DENSE_FITS, MEDIUM
 from .problems.workloads import enclosing_ball, fir_lowpass, wide_quadratics
 from .report import DOCS, Section, Target, geometric_mean, ratio, table, write_section
 from .speed_continuum import continuum
 from .speed_large import forced, growth, large
+from .speed_sparse import BUILDERS, linear, sparse
 from .startup import startup_times
 from .timing import Timing, measure, measure_apart, ours, peak_bytes, seconds
 
@@ -31,10 +33,13 @@ _OURS = "minimax_sqp"
 _BASELINE_LIMIT = 120.0  # seconds; every ratio needs SLSQP's time, so it gets longer than the rest
 _WORKLOADS: dict[str, Callable[[], Problem]] = {build.__name__: build for build in TALL + WIDE}
 _WORKLOADS["wide_quadratics, n=1000"] = partial(wide_quadratics, 1000, 2000)
+_LARGE = [*(build.__name__ for build in FEW_ROWS), *BUILDERS]
 # The sections that are not in performance.md.
 _PLACES = {
     "continuum": ("continuum.md", "speed"),
     "large": ("large.md", "speed"),
+    "sparse": ("large.md", "sparse"),
+    "linear": ("large.md", "linear"),
     "growth": ("large.md", "growth"),
     "forced": ("large.md", "forced"),
 }
@@ -189,6 +194,8 @@ SECTIONS = {
         medium,
         fits,
         large,
+        sparse,
+        linear,
         growth,
         forced,
         continuum,
@@ -205,12 +212,32 @@ def main() -> None:
     parser.add_argument(
         "--workloads", nargs="+", choices=list(_WORKLOADS), default=list(_WORKLOADS)
     )
-    parser.add_argument("--no-slow-peers", action="store_true", help="leave out IPOPT and CCSAQ")
+    parser.add_argument(
+        "--problems",
+        nargs="+",
+        choices=_LARGE,
+        default=_LARGE,
+        metavar="NAME",
+        help=f"only these large problems, of: {', '.join(_LARGE)}",
+    )
+    parser.add_argument(
+        "--no-slow-peers",
+        action="store_true",
+        help="leave out IPOPT and CCSAQ, and every peer on the large problems",
+    )
+    parser.add_argument(
+        "--peer-times",
+        type=Path,
+        metavar="FILE",
+        help="keep the peers' times on the sparse problems here, and reuse those that it holds",
+    )
     parser.add_argument("--time-limit", type=float, default=10.0, help="for all peers but SLSQP")
     parser.add_argument("--large-limit", type=float, default=40.0, help="on the large problems")
     parser.add_argument("--repeats", type=int, default=7, help="the most runs of each timing")
     parser.add_argument("--threads", type=int, default=1, help="BLAS threads, for every solver")
-    parser.add_argument("--verbose", action="store_true", help="list each classic problem")
+    parser.add_argument(
+        "--verbose", action="store_true", help="list each classic or sparse problem"
+    )
     parser.add_argument("--write", action="store_true", help="update the tables in docs/")
     options = parser.parse_args()
 

@@ -4,7 +4,7 @@ import multiprocessing
 import time
 import tracemalloc
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,15 +12,18 @@ import numpy as np
 from scipy.optimize import NonlinearConstraint, OptimizeResult
 
 from .peers import Solver
-from .problems.problem import Array, Problem
+from .problems.problem import SOLVED_RTOL, Array, Problem
 
-_ENOUGH = 3.0  # seconds; after this long, another repeat would change little
+ENOUGH = 3.0  # seconds; after this long, another repeat would change little
 _GRACE = 5.0  # seconds for a child process to import and to build its problem
 
 
 @dataclass(frozen=True)
 class Timing:
-    """The best of several runs, in seconds. Without a right answer: NaN, and a ``remark``."""
+    """The best of several runs, in seconds. Without a right answer: NaN, and a ``remark``.
+
+    ``miss`` is the result of a run that ended at another point, with its time as ``miss.wall``.
+    """
 
     wall: float = np.nan
     own: float = np.nan
@@ -28,6 +31,7 @@ class Timing:
     nfev: int = 0
     njev: int = 0
     remark: str = ""
+    miss: OptimizeResult | None = None
 
     def __str__(self) -> str:
         return self.remark or seconds(self.wall)
@@ -60,16 +64,27 @@ class _Meter:
 
 
 def ours(problem: Problem, limit: float) -> OptimizeResult:
-    """``minimize_minimax`` with default options. It needs no time limit."""
+    """``minimize_minimax`` with default options, and ``limit`` as its ``maxtime``."""
     from minimax_sqp import minimize_minimax
 
-    return minimize_minimax(problem.fun, problem.x0, **problem.keywords())
+    maxtime = limit if np.isfinite(limit) else None
+    return minimize_minimax(problem.fun, problem.x0, maxtime=maxtime, **problem.keywords())
+
+
+def ours_succeeding(problem: Problem, limit: float) -> OptimizeResult:
+    """As ``ours``, but the right point counts only with a report of success."""
+    start, result = time.perf_counter(), ours(problem, limit)
+    if result.success:
+        return result
+    if time.perf_counter() - start >= limit:
+        raise TimeoutError
+    raise NotImplementedError(f"status {result.status}")
 
 
 def measure(solver: Solver, problem: Problem, repeats: int, limit: float = np.inf) -> Timing:
     """The fastest of up to ``repeats`` runs, if the answer is right."""
     runs: list[Timing] = []
-    while len(runs) < repeats and sum(run.wall for run in runs) < _ENOUGH:
+    while len(runs) < repeats and sum(run.wall for run in runs) < ENOUGH:
         meter = _Meter(problem)
         start = time.perf_counter()
         try:
@@ -78,13 +93,13 @@ def measure(solver: Solver, problem: Problem, repeats: int, limit: float = np.in
             return Timing(remark=f"not in {limit:g} s")
         except NotImplementedError as reason:
             return Timing(remark=str(reason))
-        wall = time.perf_counter() - start
+        wall, nit = time.perf_counter() - start, result.get("nit", 0)
         if not problem.solved(result.x):
             feasible = problem.feasible(result.x)
-            return Timing(
-                remark=f"off by {problem.error(result.x):.0e}" if feasible else "infeasible"
-            )
-        counts = result.get("nit", 0), meter.calls["fun"], meter.calls["jac"]
+            remark = f"off by {problem.error(result.x):.0e}" if feasible else "infeasible"
+            miss = OptimizeResult(x=result.x, success=result.success, nit=nit, wall=wall)
+            return Timing(remark=remark, miss=miss)
+        counts = nit, meter.calls["fun"], meter.calls["jac"]
         runs.append(Timing(wall, wall - meter.inside, *counts))
     return replace(min(runs, key=lambda run: run.wall), own=min(run.own for run in runs))
 
@@ -99,6 +114,31 @@ def measure_apart(
             return pending.get(limit + _GRACE)
         except multiprocessing.TimeoutError:
             return Timing(remark=f"not in {limit:g} s")
+
+
+def measure_best(
+    set_ups: Sequence[Solver], build: Callable[[], Problem], repeats: int, limit: float
+) -> Timing:
+    """``measure_apart`` for the best of a peer's set-ups.
+
+    All are tried, since one can take a second where another runs out of time. Once one is right,
+    the rest get only twice its time. If none is, a reported success at the lowest value is best.
+    """
+    timings: list[Timing] = []
+    for solver in set_ups:
+        allowed = np.nanmin([limit, *(2 * timing.wall for timing in timings)])
+        timings.append(measure_apart(solver, build, repeats, float(allowed)))
+    if right := [timing for timing in timings if not timing.remark]:
+        return min(right, key=lambda timing: timing.wall)
+    problem = build()
+
+    def rank(timing: Timing) -> tuple[float, float]:
+        miss = timing.miss
+        if miss is None or not (miss.success and problem.feasible(miss.x)):
+            return np.inf, miss is None
+        return round(abs(problem.error(miss.x)) / SOLVED_RTOL), miss.wall
+
+    return min(timings, key=rank)
 
 
 def peak_bytes(problem: Problem) -> int:

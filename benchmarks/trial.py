@@ -39,7 +39,7 @@ def takes(method: str, problem: Problem) -> bool:
     """Whether ``method`` accepts the problem's constraints."""
     if method == "filter":
         return not any(np.any(c.lb == c.ub) for c in problem.constraints)
-    return method == "adaptive" or not problem.constraints
+    return method in {"adaptive", "interior-point"} or not problem.constraints
 
 
 class Trial:

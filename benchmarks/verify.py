@@ -49,7 +49,7 @@ def classify(problem: Problem, result: OptimizeResult, *, convex: bool = False) 
     noise = problem.noise(x) + (SOLVED_AT_ZERO if problem.f_best == 0 else 0.0)
     false_beyond = FALSE_RTOL * size + noise
     if convex:
-        gain = value - problem.f_best
+        gain = abs(value - problem.f_best)  # Only an infeasible point can lie below.
     else:
         with warnings.catch_warnings(action="ignore"):
             gain = decrease(problem, x, size, enough=false_beyond)

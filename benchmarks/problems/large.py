@@ -17,7 +17,7 @@ from scipy.special import expit
 
 from . import medium
 from .formulas import remember_last
-from .problem import Array, Map, Problem
+from .problem import SOLVED_RTOL, Array, Map, Problem
 
 _OPTIMA = {  # by name and n
     ("worst_group", 100_000): 0.287986175,
@@ -56,6 +56,13 @@ class Large(Problem):
                 for c in self.constraints
             ]
         return keywords
+
+    def solved(self, x: Array) -> bool:
+        """As for any problem, but nothing counts that is over 1e-6 below a convex one's minimum.
+
+        Violations that are each within the tolerance can add up to that, over thousands of rows.
+        """
+        return super().solved(x) and not (self.convex and self.error(x) < -SOLVED_RTOL)
 
 
 def with_hessian(build: Callable[[], Large]) -> Large:
@@ -237,4 +244,5 @@ def robust_tracking(steps: int = 3_000) -> Large:
     )
 
 
-LARGE = (chained_cb3, worst_group, heat_spreader, broyden, spline_fit, peak_torque, robust_tracking)
+FEW_ROWS = (chained_cb3, worst_group, heat_spreader)
+SPARSE_ROWS = (broyden, spline_fit, peak_torque, robust_tracking)

@@ -1,7 +1,8 @@
 """The same problem in other units, without derivatives, or from another start.
 
 Every variant remembers its origin: ``variant.original(x)`` gives the problem as it was written and
-the matching point, and ``variant.solved(x)`` judges in those units.
+the matching point, and ``variant.solved(x)`` judges in those units. The exact Hessians of a
+`Large` problem are restated with it, and sparse matrices stay sparse.
 """
 
 import zlib
@@ -15,6 +16,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import diags_array, issparse
 
 from .formulas import quiet
+from .large import Hessian
 from .problem import Array, Constraint, Problem, constraint_values
 
 # A large offset, as a multiple of the size of what it moves. It costs five of the sixteen digits.
@@ -36,6 +38,7 @@ def change_values(problem: Problem, factor: float = 1.0, offset: float = 0.0) ->
         f_best=factor * problem.f_best + offset,
         f_atol=factor * problem.f_atol,
         f_published=None,
+        **_hessians(problem, lambda hess: lambda x, weights: hess(x, factor * weights), "hess"),
     )
 
 
@@ -45,6 +48,10 @@ def change_variables(problem: Problem, factor: Any = 1.0, offset: Any = 0.0) -> 
 
     def chain(jac: Any) -> Any:
         return quiet(lambda y: _over_columns(jac(back(y)), factor)) if callable(jac) else jac
+
+    def chain_twice(hess: Hessian) -> Hessian:
+        inverse = diags_array(np.ones(problem.x0.size) / factor, format="csr")
+        return lambda y, weights: inverse @ hess(back(y), weights) @ inverse
 
     def restate(c: Constraint) -> Constraint:
         if isinstance(c, NonlinearConstraint):
@@ -62,6 +69,7 @@ def change_variables(problem: Problem, factor: Any = 1.0, offset: Any = 0.0) -> 
         bounds=None if problem.bounds is None else Bounds(low, high),
         constraints=tuple(map(restate, problem.constraints)),
         origin=(problem, back),
+        **_hessians(problem, chain_twice, "hess", "cons_hess"),
     )
 
 
@@ -102,17 +110,21 @@ def shifted_variables(problem: Problem) -> Problem:
 
 def mixed_constraints(problem: Problem, seed: int = 0) -> Problem:
     """Each row of each constraint times its own factor between 1e-6 and 1e6."""
-    rng = _rng(problem, seed)
+    rng, hessians = _rng(problem, seed), {}
 
     def restate(c: Any) -> Constraint:
         factors = 10 ** rng.uniform(-6, 6, constraint_values(c, problem.x0).size)
         low, high = factors * c.lb, factors * c.ub
         if isinstance(c, LinearConstraint):
             return LinearConstraint(_times_rows(factors, c.A), low, high)
+        hessians.update(
+            _hessians(problem, lambda hess: lambda x, y: hess(x, factors * y), "cons_hess")
+        )
         jac = quiet(lambda x: _times_rows(factors, c.jac(x))) if callable(c.jac) else c.jac
         return NonlinearConstraint(quiet(lambda x: factors * c.fun(x)), low, high, jac=jac)
 
-    return _derive(problem, constraints=tuple(map(restate, problem.constraints)))
+    constraints = tuple(map(restate, problem.constraints))
+    return _derive(problem, constraints=constraints, **hessians)
 
 
 def mixed_units(problem: Problem, seed: int = 0) -> Problem:
@@ -124,6 +136,13 @@ def mixed_units(problem: Problem, seed: int = 0) -> Problem:
 def mixed_units_no_jacobian(problem: Problem, seed: int = 0) -> Problem:
     """Random units for everything, and no derivatives."""
     return no_jacobian(mixed_units(problem, seed))
+
+
+def _hessians(
+    problem: Problem, restate: Callable[[Hessian], Hessian], *names: str
+) -> dict[str, Any]:
+    """The restated Hessians, for those of the fields ``names`` that the problem has."""
+    return {name: restate(hess) for name in names if (hess := getattr(problem, name, None))}
 
 
 def _over_columns(matrix: Any, factor: Any) -> Any:

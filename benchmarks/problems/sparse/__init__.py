@@ -27,7 +27,7 @@ SPARSE = (
     convex_fit,
 )
 
-#: For each builder, arguments that give it one or a few hundred variables.
+#: For each builder, arguments that give it 100 to 500 variables, and a known ``f_best``.
 REDUCED = {
     maxq: (200,),
     mxhilb: (100,),

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
 from scipy.optimize import LinearConstraint
+from scipy.spatial import ConvexHull
 
 from ..large import Large
 from ..problem import Array
@@ -36,8 +37,18 @@ def surface_fit(side: int = 40, m: int = 50_000) -> Large:
     return assemble("surface_fit", errors, np.zeros(side**2), f_best, absolute=True)
 
 
+def _convex_minorant(t: Array, data: Array) -> Array:
+    """The greatest convex function below the data: the underside of their convex hull."""
+    hull = ConvexHull(np.column_stack([t, data]))
+    corners = np.unique(hull.simplices[hull.equations[:, 1] < 0])
+    return np.interp(t, t[corners], data[corners])
+
+
 def convex_fit(n: int = 20_000) -> Large:
-    """The convex sequence nearest to noisy data. Its limits are nearly dependent."""
+    """The convex sequence nearest to noisy data. Its limits are nearly dependent.
+
+    One answer is the greatest convex sequence below the data, raised by half its largest gap.
+    """
     t = np.linspace(-1, 1, n)
     data = t**2 + 0.1 * np.sin(6 * t) + 0.02 * np.random.default_rng(6).normal(size=n)
     identity = sparse.eye_array(n, format="csr")
@@ -46,7 +57,7 @@ def convex_fit(n: int = 20_000) -> Large:
         "convex_fit",
         Affine(identity, data),
         np.zeros(n),
-        best_known("convex_fit", n),
+        np.max(data - _convex_minorant(t, data)) / 2,
         limits=[LinearConstraint(second_differences, 0, np.inf)],
         absolute=True,
     )

@@ -15,7 +15,19 @@ _OPTIMA = {
     ("truss", 30, 10): 0.1039437004,
     ("racing_line", 2_000): 14.16677569,
     ("surface_fit", 40, 50_000): 0.009884982369,
-    ("convex_fit", 20_000): 0.08633318317,
+    # At other sizes, from IPOPT. That of `tammes` is the best of 30 starts.
+    ("robot_arm", 40, 10.0): 0.837753294,
+    ("rocket", 100, 1.0125): 0.416860940,
+    ("steepest_surface", 20): 3.92937654,
+    ("tammes", 50): 0.868173209,
+    ("bundle", 12, 80, 4): 0.786097448,
+    ("truss", 9, 4): 0.213325282,
+    ("racing_line", 300): 14.0740638,
+    ("racing_line", 20_000): 14.1676498,
+    # From HiGHS and Clarabel, which agree.
+    ("routing", 6, 4): 0.0846610287,
+    ("radiotherapy", 32, 9, 24, 21): 24.5924791,
+    ("surface_fit", 14, 3_000): 0.0114529325,
 }
 
 
