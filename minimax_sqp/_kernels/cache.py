@@ -98,7 +98,8 @@ class KernelCache(NullCache):
         for folder in folders():
             with suppress(Exception):
                 # numba would set up its compiler before it looked, which takes 0.3 s.
-                if not any(folder.glob(f"{self._name()}*")):
+                start = self._name()
+                if not any(name.startswith(start) for name in os.listdir(folder)):  # noqa: PTH208
                     continue
                 if found := self._in(folder).load_overload(*arguments, **keywords):
                     self.cache_path = folder
