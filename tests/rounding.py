@@ -41,6 +41,15 @@ def perturbed(seed):
         _seeds[:] = outer
 
 
+def over_roundings(run, count):
+    """What ``run()`` returns as things stand, and then under other roundings: ``count`` in all."""
+    results = [run()]
+    for seed in range(1, count):
+        with perturbed(seed):
+            results.append(run())
+    return results
+
+
 def generator(*seeds):
     """Random numbers that depend on these seeds, and on those of the rounding."""
     return np.random.default_rng([*seeds, *_seeds, len(_seeds)] if _seeds else seeds)

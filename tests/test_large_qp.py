@@ -19,6 +19,7 @@ from minimax_sqp._qp.program import Program
 from minimax_sqp._qp.subproblem import solve_block
 from tests.planted_large_qp import HESSIANS, planted_large
 from tests.planted_qp import random_factor
+from tests.rounding import generator
 
 SHAPES = {
     "few": {"m": 8, "active": 5},
@@ -137,20 +138,29 @@ def test_gamma_agrees_with_the_dense_kernel(shape, backend):
     assert_allclose(solve(qp, backend)[1], solve(qp, solve_dense)[1], atol=1e-9)
 
 
-@pytest.mark.parametrize(("conflict", "status"), [(0.0, SOLVED), (1e-3, INFEASIBLE)])
-def test_dependent_equalities(conflict, status):
-    qp, d, *_ = planted_large(0, "limited", N, **SHAPES["few, equalities"])
-    sums = np.random.default_rng(0).normal(size=(60, 70))
-    limits = sums @ qp.upper[:70] + conflict
-    more = qp._replace(
-        cons=np.zeros(60 + qp.cons.size),
-        cons_jac=np.r_[sums @ qp.cons_jac[:70], qp.cons_jac],
-        lower=np.r_[limits, qp.lower],
-        upper=np.r_[limits, qp.upper],
-    )
-    found = solve(more)
-    assert found[0] == status
-    assert conflict or np.allclose(found[1], d, atol=1e-8)
+@pytest.mark.parametrize("backend", [solve_block, reduced.solve_from_interior])
+@pytest.mark.parametrize(("rank", "count"), [(70, 60), (70, 140), (6, 20), (3, 4)])
+@pytest.mark.parametrize(
+    ("conflict", "status"), [(0.0, SOLVED), (1e-8, INFEASIBLE), (1e-3, INFEASIBLE)]
+)
+def test_dependent_equalities(conflict, status, rank, count, backend):
+    """Combinations of the equalities come first, and so offer an ill-conditioned basis."""
+    for seed in range(4):
+        qp, d, *_ = planted_large(seed, "limited", N, m=8, active=5, equalities=rank)
+        sums = generator(seed).normal(size=(count, rank))
+        limits = sums @ qp.upper[:rank] + conflict
+        more = qp._replace(
+            cons=np.zeros(count + qp.cons.size),
+            cons_jac=np.r_[sums @ qp.cons_jac[:rank], qp.cons_jac],
+            lower=np.r_[limits, qp.lower],
+            upper=np.r_[limits, qp.upper],
+        )
+        found, step, _, multipliers = solve(more, backend)
+        assert found == status
+        if status == SOLVED:
+            assert_allclose(step, d, atol=1e-8, rtol=0)
+            gradients = np.r_[more.jac, more.cons_jac, np.eye(N)]
+            assert_allclose(multipliers @ gradients, -qp.hessian.dot(d), atol=1e-8, rtol=0)
 
 
 def test_bounds_that_conflict_with_a_constraint():

@@ -1,15 +1,17 @@
 """Whitened rows, of which the equalities are eliminated by the null-space method.
 
 With the equalities factorised as T Q, they fix the first coordinates of Q d. The other rows go on
-in the coordinates that are left, where the Hessian is still the identity.
+in the coordinates that are left, where the Hessian is still the identity. A constraint that depends
+on the equalities has no such coordinates: it holds or it conflicts, and gets no multiplier.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .._kernels.active_set import SOLVED
+from .._kernels.active_set import INFEASIBLE, SOLVED
 from .._tolerances import LONG_ROUNDING, MOST_DENSE
 from .._types import Array
 from .allowance import Allowance
@@ -63,28 +65,29 @@ def _eliminate(rows: Rows, gamma: float, warm: Array, allowance: Allowance) -> S
     equal = rows.equal.nonzero()[0]
     if min(equal.size, rows.A.shape[1]) < LEAST_EQUALITIES:
         return _solve_rest(rows, gamma, warm, allowance)
-    # An equality that depends on the others stays, for the kernel to judge.
-    factors, kept = Householder.of_independent(rows.A[equal], LONG_ROUNDING * rows.norms[equal])
+    factors, kept = Householder.of_basis(rows.A[equal], rows.norms[equal])
     if not kept.size:
         return _solve_rest(rows, gamma, warm, allowance)
+    solve = partial(solve_triangular, factors.triangle, lower=True, check_finite=False)
     equal, others = equal[kept], np.delete(np.arange(warm.size), equal[kept])
-    fixed = solve_triangular(factors.triangle, rows.upper[equal], lower=True, check_finite=False)
-    rotated, norms = factors.rotate(rows.A[others]), rows.norms[others]
+    fixed, rotated = solve(rows.upper[equal]), factors.rotate(rows.A[others])
     along, across = rotated[:, : kept.size], np.ascontiguousarray(rotated[:, kept.size :])
-    across[np.linalg.norm(across, axis=1) <= LONG_ROUNDING * norms] = 0.0
-    # A row that depends on the equalities inherits the rounding in their limits.
-    reach = np.linalg.norm(fixed) + np.linalg.norm(rows.terms[equal] / rows.norms[equal])
-    terms = rows.terms[others] + ~across.any(axis=1) * norms * reach
-    rest = Rows(across, rows.lower[others], rows.upper[others], terms, rows.m)
+    dependent = np.linalg.norm(across, axis=1) <= LONG_ROUNDING * rows.norms[others]
+    across[dependent] = 0.0
+    rest = Rows(across, rows.lower[others], rows.upper[others], rows.terms[others], rows.m)
+    rest, multipliers = rest.moved(across, along @ fixed), np.zeros(warm.size)
 
-    status, free, z, some = _solve_rest(
-        rest.moved(across, along @ fixed), gamma, warm[others], allowance
-    )
-    multipliers = np.empty(warm.size)
-    multipliers[others] = some
-    multipliers[equal] = -solve_triangular(
-        factors.triangle, fixed + some @ along, lower=True, trans="T", check_finite=False
-    )
+    # The equalities settle a constraint a = Σ sᵢaᵢ, with a rounding error of Σ |sᵢ| times theirs.
+    if (settled := np.flatnonzero(dependent & (rest.e == 0))).size:
+        shares = solve(along[settled].T, trans="T")
+        terms = (rows.terms + rows.norms * np.linalg.norm(fixed))[equal] @ abs(shares)
+        violation = np.maximum(rest.lower, -rest.upper)[settled]
+        if np.any(violation > LONG_ROUNDING * (rest.terms[settled] + terms)):
+            return Solution(INFEASIBLE, np.zeros(rows.A.shape[1]), 0.0, multipliers)
+        rest.lower[settled], rest.upper[settled] = -np.inf, np.inf
+
+    status, free, z, multipliers[others] = _solve_rest(rest, gamma, warm[others], allowance)
+    multipliers[equal] = -solve(fixed + multipliers[others] @ along, trans="T")
     return Solution(status, factors.restore(np.concatenate([fixed, free])[None])[0], z, multipliers)
 
 

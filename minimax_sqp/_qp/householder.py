@@ -1,9 +1,11 @@
 """The factorisation of a block of rows as T Q, by blocked Householder reflections."""
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.linalg.lapack import dgemqrt, dgeqrt
 
-from .._types import Array, Indices
+from .._tolerances import CLOSE, LONG_ROUNDING
+from .._types import TINY, Array, Indices
 
 #: How many reflections LAPACK applies as one matrix product.
 BLOCK = 32
@@ -36,6 +38,22 @@ class Householder:
             if again or not later.size:
                 break
         return cls(rows[kept[independent]]), kept[independent]
+
+    @classmethod
+    def of_basis(cls, rows: Array, norms: Array) -> tuple["Householder", Indices]:
+        """Factorise rows that span all the others, and return their indices too.
+
+        Rows that are taken in their given order can be an ill-conditioned basis, in which a
+        dependent row's rounding passes for a new direction. So unless all are clearly independent,
+        they are chosen by QR with column pivoting (Businger and Golub, 1965), at unit length.
+        """
+        if len(rows) <= rows.shape[1]:
+            factors = cls(rows)
+            if np.all(abs(factors.triangle.diagonal()) > CLOSE * norms):
+                return factors, np.arange(len(rows))
+        R, order = qr(rows.T / (norms + TINY), mode="r", pivoting=True, check_finite=False)
+        kept = order[: np.count_nonzero(abs(R.diagonal()) > LONG_ROUNDING)].astype(np.intp)
+        return cls(rows[kept]), kept
 
     def rotate(self, rows: Array) -> Array:
         """The coordinates of other rows, along the rows of Q."""
