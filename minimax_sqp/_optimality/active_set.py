@@ -91,6 +91,8 @@ class ActiveSet:
     step : Step
         The step, with the bound multipliers of its residual's ``table``. A method's box on its step
         has multipliers too, but only the true bounds hold x.
+    constraints : ndarray of bool
+        Which constraints are among the rows.
     gradient : ndarray
         That of the Lagrangian.
     error : float
@@ -122,6 +124,8 @@ class ActiveSet:
         first_bound = count + point.cons.size
         self._count = rows = int(np.count_nonzero(held < first_bound))  # Those before the bounds.
         functions, limits = np.split(held[:rows], [np.count_nonzero(self._is_function)])
+        self.constraints = np.zeros(point.cons.size, bool)
+        self.constraints[limits - count] = True
         gradients = stack([step.jac[functions], point.cons_jac[limits - count]])
         gradients = csr_array(gradients) if point.is_sparse else dense(gradients)
         gradients = scale_rows(self._signs[:rows], scale_columns(gradients, lengths))
@@ -139,7 +143,9 @@ class ActiveSet:
             self.null_space = SparseNullSpace(normals, free)
         else:
             normals = gradients[1:] - is_function * gradients[0]
-            self.null_space = DenseNullSpace(normals, free, self.error / size if size else np.inf)
+            error = self.error / size if size else np.inf
+            linear = np.isin(held[1:rows] - count, problem.constraints.linear)
+            self.null_space = DenseNullSpace(normals, free, error, linear)
 
     def rise(self, other: Point) -> float:
         """How much higher the Lagrangian is at another point."""

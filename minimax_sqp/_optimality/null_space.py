@@ -49,13 +49,18 @@ class NullSpace(ABC):
 
 
 class DenseNullSpace(NullSpace):
-    """From a singular value decomposition. A value within this relative ``error`` pins nothing."""
+    """From a singular value decomposition. A value within this relative ``error`` pins nothing.
+
+    The ``exact`` normals do not share that error. They are weighted as if theirs were √ε at most.
+    """
 
     error = EPS
 
-    def __init__(self, normals: Array, free: Mask, error: float) -> None:
+    def __init__(self, normals: Array, free: Mask, error: float, exact: Mask) -> None:
         super().__init__(free)
         norms = np.maximum(np.linalg.norm(normals, axis=1), TINY)
+        error = min(error, float(len(normals)))  # No unit normals have a larger singular value.
+        norms[exact] /= max(error / EPS**0.5, 1.0)
         U, values, Vt = np.linalg.svd(normals[:, free] / norms[:, None], full_matrices=False)
         sure = values > WITHIN_NOISE * error
         self._pinned, self._inverse = Vt[sure], (U[:, sure] / values[sure]).T / norms

@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._derivatives.noise import generic_direction
+from .._matrices import row_norms, scale_columns
 from .._memory import affordable_vectors
 from .._problem import Point, Problem, Step
+from .._problem.projection import shortest_step
 from .._tolerances import CLOSE, DWARFS, ROUNDING, WITHIN_NOISE
 from .._types import TINY, Array
 from .active_set import ActiveSet
@@ -70,10 +72,14 @@ def _softness(curvatures: Array) -> Array:
 
 
 def _inside(problem: Problem, point: Point, active: ActiveSet, h: float) -> tuple[Point, Step]:
-    """A point from which no bound cuts a step of length h, and the step's rows at that point."""
+    """A point from which a step of length h meets no bound or linear row, and its rows there."""
     domain, step = problem.domain, active.step
     room = np.minimum(h * active.lengths, domain.width / 2) * active.null_space.shares
-    x = np.clip(point.x, domain.lower + room, domain.upper - room)
+    lower, upper = domain.lower + room, domain.upper - room
+    x = np.clip(point.x, lower, upper)
+    if problem.constraints.linear.size and active.null_space.dimension:
+        d = _into_linear_rows(problem, point, active, h, (lower - point.x, upper - point.x))
+        x = x if d is None else np.clip(point.x + d, lower, upper)
     if (
         np.all(np.abs(x - point.x) <= CLOSE * h * active.lengths)
         or (base := problem.evaluate(x)).fun == np.inf
@@ -81,6 +87,28 @@ def _inside(problem: Problem, point: Point, active: ActiveSet, h: float) -> tupl
         return point, step
     problem.differentiate(base)
     return base, replace(step, jac=step.jac_at(base).copy())
+
+
+def _into_linear_rows(
+    problem: Problem, point: Point, active: ActiveSet, h: float, box: tuple[Array, Array]
+) -> Array | None:
+    """The shortest step in a box that leaves each linear row a slack of h ‖a‖.
+
+    An active row needs none, since the null space keeps it. Returns None if the box's own shortest
+    step will do, or if the rows have no such interior: the differences must then cross them.
+    """
+    rows, (A, low, high, _) = problem.constraints.linear, problem.constraints.linear_part()
+    units, values = h * active.lengths, point.cons[rows]
+    slack = row_norms(A, units * (active.null_space.shares > 0)) * ~active.constraints[rows]
+    slack = np.minimum(slack, (high - low) / 2)
+    # A violation that the point has already is left as it is.
+    low, high = np.minimum(low - values, 0.0) + slack, np.maximum(high - values, 0.0) - slack
+    change, rounding = A @ np.clip(0.0, *box), ROUNDING * (abs(A) @ abs(point.x))
+    if np.all((low - rounding <= change) & (change <= high + rounding)):
+        return None
+    limits = np.r_[low, box[0] / units], np.r_[high, box[1] / units]
+    d = shortest_step(scale_columns(A, units), np.zeros(problem.n), *limits)
+    return None if d is None else units * d
 
 
 def _hessian_times(problem: Problem, base: Point, step: Step, v: Array, h: float) -> Array:
