@@ -38,9 +38,11 @@ def stranded(
     that, at no cost.
     """
     point, step, table = residual.point, residual.step, residual.table
+    if step is None:
+        return NO_INDICES
     left = table[MAGNITUDE] - table[ERROR]
     faded = left < NO_INFLUENCE * history.steepest
-    if step is None or not faded.any():
+    if not faded.any():
         return NO_INDICES
     travel = point.x - history.first_x
     # A gradient also falls when its variable grows, as the coefficients of a denominator do.

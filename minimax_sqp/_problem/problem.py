@@ -45,8 +45,6 @@ class Problem:
         The first point, and the best evaluated so far: feasible first, and then lowest.
     latest : Point or None
         The point that was differentiated last.
-    failures : int
-        How many trial points had values that were not finite.
     measured : bool
         Whether the noise has been measured.
     """
@@ -74,7 +72,8 @@ class Problem:
         sample = function.first_sample()
         self.n, self.m = x0.size, sample.values.size
         self.absolute = read_absolute(absolute, self.m)
-        self.failures, self.measured = 0, False
+        self.measured = False
+        self._failed: Array | None = None  # The last trial point whose values were not finite.
         self.latest: Point | None = None
         self.start = self.best = self._point(x0, sample, constraints.start)
         if self.start.fun == np.inf:
@@ -96,7 +95,7 @@ class Problem:
             x, samples = moved
         point = self._point(x, self.function.sample(x, reserve * self.function.cost), samples)
         if point.fun == np.inf:
-            self.failures += 1
+            self._failed = x
         else:
             self._rank(point)
         return point
@@ -157,6 +156,12 @@ class Problem:
     def lengths(self, x: Array) -> Array:
         """The size of each variable at x, or the width of its bounds where that is less."""
         return np.minimum(self.scales.lengths(x), self.domain.width)
+
+    def is_at_wall(self, point: Point) -> bool:
+        """Whether the last trial point with values that were not finite lies next to this one."""
+        return self._failed is not None and bool(
+            np.all(np.abs(self._failed - point.x) <= FADED * self.lengths(point.x))
+        )
 
     def constraint_scales(self, point: Point) -> Array:
         """The change in each constraint over ``x_scale``, or else its distance from its limit."""

@@ -15,7 +15,7 @@ from .._optimality.second_order import SecondOrder
 from .._optimality.signs import doubts_jacobian, may_be_saddle
 from .._problem import Point
 from .._status import Outcome
-from .._tolerances import ABOVE_NOISE, WITHIN_NOISE
+from .._tolerances import ABOVE_NOISE, FADED, WITHIN_NOISE
 from .limits import record_iterate
 from .restart import MOST_RETRIES, restart, spend_retry
 from .state import Phase, State
@@ -36,12 +36,9 @@ def confirm(state: State) -> Phase | Outcome:
 
 def conclude(state: State) -> Phase | Outcome:
     """End in success, unless the point is on a plateau, or the run has seen a lower one."""
-    problem, residual, history = state.problem, state.last, state.history
+    problem, residual = state.problem, state.last
     if not (residual.zero and problem.absolute.any()):
-        variables = stranded(problem, residual, state.previous, history)
-        if variables.size:
-            state.announce("bringing back variables from a plateau")
-            lower_point(problem, residual, revivals(problem, residual, history, variables))
+        leave_plateau(state)
         lower_point(problem, residual, past_degenerate_limits(problem, residual))
     best = problem.best
     lead, noise = residual.point.fun - best.fun, noise_at(problem, residual, best)
@@ -53,6 +50,10 @@ def conclude(state: State) -> Phase | Outcome:
             state.arrival = "lowest"
             if outcome := record_iterate(state, lowest, 1.0):
                 return outcome
+            # A descent can end far off at the same height, on a saddle that no check has seen.
+            far = np.any(np.abs(best.x - residual.point.x) > FADED * problem.lengths(best.x))
+            if far and not (lowest.at_noise or lowest.kink) and spend_retry(state, lowest):
+                return Phase.CONFIRM
         elif spend_retry(state, residual):
             return restart(state, best, keep_model=slight)
         elif not slight:
@@ -74,6 +75,16 @@ def _passing_at(state: State, best: Point) -> Residual | None:
         # The test could not tell the two apart, and the lower is no further from the minimum.
         return replace(last, point=best, step=found.step, table=found.table)
     return found if found.passes else None
+
+
+def leave_plateau(state: State) -> Point | None:
+    """A lower point, from a start at which variables whose gradients have vanished matter again."""
+    problem, residual, history = state.problem, state.last, state.history
+    variables = stranded(problem, residual, state.previous, history)
+    if not variables.size:
+        return None
+    state.announce("bringing back variables from a plateau")
+    return lower_point(problem, residual, revivals(problem, residual, history, variables))
 
 
 def doubted_derivative(state: State) -> str | None:

@@ -13,7 +13,7 @@ def record_iterate(state: State, residual: Residual, length: float) -> Outcome |
     moved = last is not None and last.point is not point
     if moved and (state.nit or 0) >= state.maxiter:
         return _status.MAXITER
-    state.residual, state.failures = residual, problem.failures
+    state.residual = residual
     if residual.step is not None:
         state.history.record(residual.step, residual.table, moved or last is None)
     if last is None:

@@ -10,7 +10,7 @@ from .._optimality.descent import lower_point
 from .._optimality.kinks import has_kink, sample_gradients
 from .._status import Outcome
 from .._tolerances import WITHIN_NOISE
-from .confirmation import doubted_derivative, second_order
+from .confirmation import doubted_derivative, leave_plateau, second_order
 from .limits import record_iterate
 from .restart import restart, spend_retry
 from .state import Phase, State
@@ -25,7 +25,7 @@ DETOURS = (0.1, 0.5)
 def recover(state: State) -> Phase | Outcome:
     """Find a lower point, or that no decrease above the noise is left; or else try again."""
     problem, residual, lower = state.problem, state.last, None
-    point, blocked = residual.point, problem.failures > state.failures or state.retreats > 0
+    point, blocked = residual.point, problem.is_at_wall(residual.point) or state.retreats > 0
     best = problem.best if problem.best.fun < point.fun - residual.negligible else point
     if residual.step and problem.absolute.any() and point.fun <= WITHIN_NOISE * residual.noise:
         # No absolute value is below zero.
@@ -40,7 +40,7 @@ def recover(state: State) -> Phase | Outcome:
             state.arrival = "sampled"
             return record_iterate(state, sampled, 1.0) or Phase.CONCLUDE
         lower = sampled.point
-    elif check := second_order(state):
+    elif (lower := leave_plateau(state)) is None and (check := second_order(state)):
         lower = lower_point(
             problem, residual, chain([best if best.feasible else point], check.starts())
         )

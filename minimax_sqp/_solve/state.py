@@ -78,8 +78,6 @@ class State:
         The iterations so far; None until the start has been reported.
     has_model, has_lengthened : bool
         Whether the Hessian model has its first value, and whether `iterate` has tried long steps.
-    failures : int
-        The problem's count of values that were not finite, at the last iterate.
     record, retries
         The best point at which the method has stopped, and the restarts since.
     stalls, retreats : int
@@ -102,7 +100,7 @@ class State:
         self.fun_limit: FunLimit | None = None
         self.nit, self.has_model, self.outcome = warm.nit, False, _status.STALLED
         self.has_lengthened = False
-        self.failures = self.retries = self.stalls = self.retreats = 0
+        self.retries = self.stalls = self.retreats = 0
 
     @property
     def last(self) -> Residual:
