@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._tolerances import ABOVE_NOISE, DWARFS, FAR
-from .._types import Array, Indices, Mask
+from .._types import EPS, Array, Indices, Mask
 from .interface import Batch, Region, forgiving
 from .noise import generic_direction
 from .pattern import Pattern
@@ -39,6 +39,7 @@ class LongSteps:
         self._evaluate, self._domain, self._free = evaluate, domain, free
         self.steps = np.zeros(domain.lower.size)
         self._bends = self.steps.copy()  # The largest second difference over each long step.
+        self._size = 0.0  # That of the largest value's terms, where the steps were found.
         self._constant: Quotients | None = None  # If the function seems linear in everything.
 
     @property
@@ -54,7 +55,7 @@ class LongSteps:
         too, or if it is so long that no longer one would be more accurate.
         """
         sizes, last, left = found.sizes(), found, self._free.size
-        self.steps, self._constant = np.zeros(h.size), None
+        self.steps, self._size, self._constant = np.zeros(h.size), float(sizes.max()), None
         noise = errors(sizes + sizes.max())
         for _ in range(MOST_GROWTHS):
             # The part of their size by which the step changes the values, at orders 1 and 2.
@@ -82,12 +83,18 @@ class LongSteps:
             self._constant = found
 
     def take(self, found: Quotients, errors: Errors) -> Indices:
-        """Difference by the long steps. Returns the variables whose curvature has not changed."""
+        """Difference by the long steps. Returns the variables whose curvature has not changed.
+
+        A step that changed the values by their size V is no longer than an ordinary central one,
+        once they have grown to V / ε^⅓. All are then dropped.
+        """
         todo = np.flatnonzero(self.steps)
         longer = found.blank()
         longer.take(todo, self.steps, central=True)
         found.copy_from(longer, todo)
         sizes = found.sizes()
+        if EPS ** (1 / 3) * sizes.max() > self._size:
+            self.steps[:] = 0.0
         with np.errstate(invalid="ignore"):
             change = np.abs(found.pattern.largest(found.bends)[todo] - self._bends[todo])
             self.steps[todo[~(change <= ABOVE_NOISE * errors(2 * sizes).max())]] = 0.0

@@ -64,6 +64,7 @@ def improve_differences(state: State) -> Phase | None:
 
 def _restart_above_noise(state: State) -> Phase:
     """The difference steps were too short for the noise, and so the model is wrong too."""
+    state.previous = None  # Its gradients have a larger error than its residual says.
     state.problem.differentiate(state.last.point)
     return restart(state, state.last.point)
 
