@@ -14,6 +14,7 @@ settings.register_profile("repeatable", derandomize=True, deadline=None, databas
 settings.load_profile("repeatable")
 
 rounding.install()
+pytest.register_assert_rewrite("tests.special")
 
 
 def pytest_addoption(parser):

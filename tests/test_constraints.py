@@ -19,6 +19,7 @@ from support import (
 
 from minimax_sqp import minimize_minimax
 from minimax_sqp._methods import METHODS
+from tests.rounding import moved
 
 WITH_INEQUALITIES = [name for name, method in METHODS.items() if method.takes != "bounds"]
 DISCS = [
@@ -122,7 +123,7 @@ def test_nothing_is_evaluated_outside_the_bounds(low, high, jac, method):
         check_jac=True,
     )
     assert result.success
-    assert_array_equal(funs.points[0], np.clip(CB2_START, low, high))
+    assert_array_equal(funs.points[0], np.clip(moved(CB2_START, Bounds(low, high)), low, high))
     points = np.real(funs.points + limit.points)
     assert np.all((low <= points) & (points <= high))
 

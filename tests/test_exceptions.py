@@ -7,6 +7,7 @@ from support import CB2_START, Recorded, cb2, cb2_jac, squared_norm
 
 from minimax_sqp import MaxObjective, check_kkt, minimize_minimax
 from minimax_sqp._methods import METHODS
+from tests.rounding import moved, rounded
 
 every_kind = pytest.mark.parametrize(
     "kind", [ZeroDivisionError, KeyboardInterrupt, StopIteration, np.linalg.LinAlgError]
@@ -36,7 +37,7 @@ def test_note_gives_the_best_point(kind, method):
     assert caught.traceback[-1].name == "call"
     best = min(funs.points, key=lambda x: cb2(x).max())
     (note,) = error.__notes__
-    assert f"best point so far: x = {best.tolist()}, fun = {cb2(best).max()}" in note
+    assert f"best point so far: x = {best.tolist()}, fun = {rounded(cb2(best)).max()}" in note
 
 
 @every_kind
@@ -98,4 +99,4 @@ def test_a_long_point_has_a_short_note_and_is_still_to_be_had():
     with pytest.raises(KeyboardInterrupt) as caught:
         minimize_minimax(failing(squared_norm, KeyboardInterrupt(), 1), start, jac=lambda x: 2 * x)
     assert len(caught.value.__notes__[0]) < 300
-    np.testing.assert_array_equal(caught.value.best_x, start)
+    np.testing.assert_array_equal(caught.value.best_x, moved(start))

@@ -27,6 +27,7 @@ from support import (
 from benchmarks.problems import CLASSIC, VARIANTS
 from minimax_sqp import MaxObjective, check_kkt, minimize_minimax
 from minimax_sqp._methods import METHODS
+from tests.rounding import rounded
 
 ROWS = [partial(cb2_row, i) for i in range(3)]
 BLOCKS = [lambda x: cb2(x)[0], lambda x: cb2(x)[1:]]
@@ -75,7 +76,7 @@ def test_differences_solve_and_are_counted(split, jac, method):
 def test_relative_step_is_used():
     funs = Recorded(cb2)
     minimize_minimax(funs, [2, 4], jac="2-point", finite_diff_rel_step=[1e-3, 1e-2], maxiter=0)
-    assert_allclose(np.array(funs.points[1:3]) - [2, 4], np.diag([2e-3, 4e-2]))
+    assert_allclose(funs.points[1:3] - funs.points[0], np.diag([2e-3, 4e-2]))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -126,7 +127,7 @@ def test_complex_residuals_count_by_modulus(jac, method):
     )
     assert result.success
     assert_allclose([*result.x, result.fun], [1, 2, 1], rtol=1e-7)
-    assert_array_equal(result.funs, SLOPES @ result.x - CORNERS)
+    assert_array_equal(result.funs, rounded(SLOPES @ result.x - CORNERS))
     assert result.jac.dtype == complex
     assert_allclose(result.weights, [1 / 3, 1 / 3, 1 / 3, 0], atol=1e-5)
 
@@ -243,7 +244,7 @@ def test_large_buffers_may_be_reused(paired, maxiter, method):
     result = minimize_minimax(funs, [3, 5], jac=paired or jac, **keywords)
     values[:] = matrix[:] = np.nan
     assert_array_equal(result.x, minimize_minimax(decay, [3, 5], jac=decay_jac, **keywords).x)
-    assert_array_equal(result.funs, decay(result.x))
+    assert_array_equal(result.funs, rounded(decay(result.x)))
     assert_array_equal(result.jac, decay_jac(result.x))
 
 

@@ -33,6 +33,7 @@ from benchmarks.problems import CLASSIC, VARIANTS
 from benchmarks.problems.problem import constraint_values
 from minimax_sqp import MaxObjective, check_kkt, minimize_minimax
 from minimax_sqp._methods import METHODS
+from tests.rounding import rounded
 
 BOX, START = [(-3.0, 3.0)] * 2, [-2.0, 2.0]
 CALLABLE_POLISH = np.lib.NumpyVersion(scipy.__version__) >= "1.17.0"
@@ -225,7 +226,7 @@ def test_unusable_end_is_infinite(funs, own, status):
 
 def test_feasible_end_of_a_failed_run_keeps_its_value():
     result = solve(cb2, [-9, -1], {"constraints": HALF_PLANE, "maxiter": 1})
-    assert (result.status, result.fun) == (1, cb2(result.x).max())
+    assert (result.status, result.fun) == (1, rounded(cb2(result.x)).max())
 
 
 @pytest.mark.parametrize("variant", ["as-written", "mixed-units-no-jacobian", "shifted-variables"])
@@ -236,13 +237,14 @@ def test_lands_strictly_inside_inequalities(name, variant):
     limits = {"bounds": problem.bounds, "constraints": problem.constraints}
     result = objective.local_solver(**limits)(objective, problem.x0)
     assert result.fun == objective(result.x)
-    assert_array_equal(result.funs, problem.fun(result.x))
+    assert_array_equal(result.funs, rounded(problem.fun(result.x)))
     # The landing moves x by some units in its last place, which is coarse far from the origin.
     original, x = problem.original(result.x)
     plain = minimize_minimax(objective, problem.x0, **limits)
     assert_allclose(result.fun, plain.fun, rtol=1e-8, atol=10 * original.noise(x))
     for each in problem.constraints:
         values = constraint_values(each, result.x)
+        values = values if isinstance(each, LinearConstraint) else rounded(values)
         assert np.all(((each.lb < values) & (values < each.ub)) | (each.lb == each.ub))
 
 

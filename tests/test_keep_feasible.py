@@ -14,6 +14,7 @@ from benchmarks.problems.generated import generate
 from benchmarks.problems.problem import constraint_jacobian, constraint_values
 from benchmarks.verify import classify, classify_generated
 from minimax_sqp import Over, check_kkt, minimize_minimax
+from tests.rounding import rounded
 
 KEPT_DISC = NonlinearConstraint(squared_norm, -np.inf, 1, keep_feasible=True)
 
@@ -28,6 +29,7 @@ def guarded(function, constraints):
     def call(x, *args):
         for c in constraints:
             values, kept = constraint_values(c, x.real), c.keep_feasible & np.less(c.lb, c.ub)
+            values = values if isinstance(c, LinearConstraint) else rounded(values)
             if np.any(kept & ~((c.lb <= values) & (values <= c.ub))):
                 pytest.fail(f"called at {x}")
         return function(x, *args)

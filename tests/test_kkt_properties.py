@@ -14,6 +14,7 @@ from benchmarks.problems import Problem, planted
 from benchmarks.problems.problem import constraint_jacobian, constraint_values
 from minimax_sqp import check_kkt, minimize_minimax
 from minimax_sqp._methods import METHODS
+from tests.rounding import rounded
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
 generators = st.integers(0, 2**32 - 1).map(np.random.default_rng)
@@ -57,7 +58,7 @@ def assert_kkt(problem, result):
     """The conditions hold for the returned multipliers, with the problem's own derivatives."""
     x, weights = result.x, result.weights
     values = problem.fun(x)
-    assert result.fun == problem.objective(x)
+    assert result.fun == rounded(np.abs(values) if problem.absolute else values).max()
     assert problem.absolute or weights.min() >= 0
     assert_allclose(np.abs(weights).sum(), 1, rtol=1e-9)
     assert set(np.flatnonzero(weights)) <= set(result.active)

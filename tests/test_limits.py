@@ -7,6 +7,7 @@ from support import CB2_FUN, CB2_START, DISC, Recorded, cb2, cb2_jac, planes
 
 from minimax_sqp import minimize_minimax
 from minimax_sqp._methods import METHODS
+from tests.rounding import rounded
 
 every_method = pytest.mark.parametrize("method", METHODS)
 
@@ -14,8 +15,8 @@ every_method = pytest.mark.parametrize("method", METHODS)
 def assert_is_the_best_point(result, funs):
     assert not result.success
     assert result.nfev == len(funs.points)
-    assert result.fun == min(cb2(x).max() for x in funs.points)
-    assert_array_equal(result.funs, cb2(result.x))
+    assert result.fun == min(rounded(cb2(x)).max() for x in funs.points)
+    assert_array_equal(result.funs, rounded(cb2(result.x)))
 
 
 @every_method

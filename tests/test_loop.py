@@ -12,6 +12,7 @@ from scipy.sparse import csr_array, eye_array, issparse
 
 from benchmarks.problems import CLASSIC
 from minimax_sqp import check_kkt, minimize_minimax
+from minimax_sqp._hessians.choice import default_model
 from minimax_sqp._input.options import DEFAULTS, Options
 from minimax_sqp._methods import ADAPTIVE
 from minimax_sqp._solve import Reporter, Settings, WarmStart, make_result, solve
@@ -121,3 +122,16 @@ def test_large_sparse_constraints_stay_sparse(method):
     assert result.success
     assert result.fun == pytest.approx(distance(np.clip(centre, -1, 1)), rel=1e-8)
     assert check_kkt(distance, result.x, **keywords).satisfied
+
+
+@pytest.mark.parametrize(("distance", "is_checked"), [(1e-4, False), (10.0, True)])
+def test_a_slightly_lower_point_that_lies_far_off_gets_its_own_check(distance, is_checked):
+    problem = started(
+        lambda x: 1 + x[0] ** 2 - 1e-11 * (x[1] == distance), lambda x: [2 * x[0], 0], [1, 0]
+    )
+    settings = Settings(ADAPTIVE, ADAPTIVE.options(), DEFAULTS, Reporter(None, DEFAULTS))
+    state = solve(problem, default_model(ADAPTIVE.model, problem), settings)
+    lower = problem.evaluate(np.array([0.0, distance]))
+    with np.errstate(all="ignore"):  # As in `solve`.
+        assert (PHASES[Phase.CONCLUDE](state) is Phase.CONFIRM) == is_checked
+    assert state.last.point is lower

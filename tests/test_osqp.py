@@ -1,5 +1,6 @@
 """The OSQP back end: its own answer, its statuses, and its agreement with the dense kernel."""
 
+import signal
 import subprocess
 import sys
 from dataclasses import replace
@@ -111,6 +112,15 @@ def test_data_that_osqp_cannot_take_go_to_the_kernel(results, entry, status):
     assert not results
 
 
+@pytest.fixture
+def ctrl_c():
+    """Python's usual handler of SIGINT, which a process in the background starts without."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.mark.usefixtures("ctrl_c")
 def test_an_interrupt_that_osqp_catches_comes_through(monkeypatch):
     real = osqp.OSQP.solve
 
@@ -165,6 +175,7 @@ def test_ctrl_c_survives_solves_in_two_threads():
 import signal, numpy as np
 from concurrent.futures import ThreadPoolExecutor
 from minimax_sqp import minimize_minimax
+signal.signal(signal.SIGINT, signal.default_int_handler)
 A = np.vander(np.linspace(0, 1, 60), 8)
 def fit(power):
     funs = lambda x: A @ x - A[:, -2] ** power

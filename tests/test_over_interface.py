@@ -12,6 +12,7 @@ from scipy.optimize import Bounds, NonlinearConstraint
 
 from minimax_sqp import MaxObjective, Over, check_kkt, minimize_minimax
 from minimax_sqp._methods import METHODS
+from tests.rounding import rounded
 
 #: The best line for exp on [0, 1] has this slope, touches at this t, and has this error.
 SLOPE = math.e - 1
@@ -122,7 +123,7 @@ def test_beside_plain_callables(own, plain):
     assert result.success
     assert result.fun == pytest.approx(result.x[1] - 1.5, rel=1e-7)
     assert result.fun == pytest.approx(np.abs(line(result.x, FINE)).max(), rel=1e-8)
-    assert np.array_equal(result.funs, np.r_[result.x - 1.5, line(result.x, t)])
+    assert np.array_equal(result.funs, rounded(np.r_[result.x - 1.5, line(result.x, t)]))
     assert np.array_equal(result.jac[2:], line_jac(result.x, t)) == (own is not None)
 
 
@@ -135,7 +136,9 @@ def test_the_result_describes_the_final_sample():
     )
     assert_best_line(result)
     t, box = result.samples
-    assert np.array_equal(result.funs, np.r_[two(result.x, t).ravel(), box[0] * box[1] - 2])
+    assert np.array_equal(
+        result.funs, rounded(np.r_[two(result.x, t).ravel(), box[0] * box[1] - 2])
+    )
     assert result.jac.shape == (result.funs.size, 2)
     assert np.abs(result.weights @ result.jac).max() < 1e-7
     assert np.abs(result.funs[result.active]) == pytest.approx(LEVEL, rel=1e-5)
@@ -143,7 +146,7 @@ def test_the_result_describes_the_final_sample():
     assert result.peaks[1].shape == (2, 0)
     curve = result.curves[0]
     assert (curve["name"], curve["limits"]) == ("funs[0]", (-result.fun, result.fun))
-    assert np.array_equal(curve["values"][0], two(result.x, curve["t"][0]))
+    assert np.array_equal(curve["values"][0], rounded(two(result.x, curve["t"][0])))
     assert b"minimax_sqp" not in pickle.dumps(result)
 
 
@@ -201,7 +204,7 @@ def test_maxfev(jac):
         result = fit(over, [1, 1, 0], maxfev=maxfev)
         assert (result.status, result.nfev) == (2, len(calls))
         assert result.nfev <= maxfev
-        assert np.array_equal(result.funs, decay(result.x, result.samples[0]))
+        assert np.array_equal(result.funs, rounded(decay(result.x, result.samples[0])))
         worst = np.abs(decay(result.x, FINE)).max()
         assert result.fun == pytest.approx(worst, rel=1e-7 if maxfev > 20 else 1e-2)
     assert fit(over, [1, 1, 0], maxfev=needed + 10).success

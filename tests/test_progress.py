@@ -9,6 +9,7 @@ from support import CB2_FUN, CB2_START, DISC, assert_same_run, cb2, cb2_jac, pla
 from benchmarks.problems import CLASSIC
 from minimax_sqp import minimize_minimax
 from minimax_sqp._methods import METHODS
+from tests.rounding import rounded
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -27,7 +28,7 @@ def test_callbacks_and_history_see_the_same_iterations(method):
     assert_array_equal([state.x for state in states], history["x"])
     assert_array_equal([state.fun for state in states], history["fun"])
     assert [state.nit for state in states] == list(range(1, result.nit + 1))
-    assert_array_equal(history["fun"], [cb2(x).max() for x in points])
+    assert_array_equal(history["fun"], [rounded(cb2(x)).max() for x in points])
     assert np.all(np.diff(history["nfev"]) > 0)
     for name in ("x", "fun", "optimality", "maxcv", "nfev"):
         assert_array_equal(history[name][-1], result[name])
@@ -67,7 +68,7 @@ def test_stop_iteration_in_a_callback_ends_the_run(named, method):
     result = minimize_minimax(cb2, CB2_START, method=method, callback=callback)
     assert (result.success, result.status, result.nit) == (False, 99, 2)
     assert "StopIteration" in result.message
-    assert result.fun == cb2(result.x).max() < 20
+    assert result.fun == rounded(cb2(result.x)).max() < 20
 
 
 def test_display_is_a_live_table(capsys):

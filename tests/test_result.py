@@ -10,6 +10,7 @@ from support import CB2_FUN, CB2_START, CB2_X, PLANES, Recorded, cb2, cb2_jac, p
 
 from minimax_sqp import minimize_minimax
 from minimax_sqp._methods import METHODS
+from tests.rounding import rounded
 
 FIELDS = {
     "x", "fun", "funs", "jac", "active", "weights", "constraint_multipliers", "bound_multipliers",
@@ -30,7 +31,7 @@ def test_fields(method):
     assert_allclose(result.fun, CB2_FUN, rtol=1e-8)
     assert_allclose(result.x, CB2_X, rtol=1e-5)
     assert result.fun == result.funs.max()
-    assert_array_equal(result.funs, cb2(result.x))
+    assert_array_equal(result.funs, rounded(cb2(result.x)))
     assert_array_equal(result.jac, cb2_jac(result.x))
     assert_array_equal(result.active, [0, 1])
     assert_allclose(result.weights, [0.43048, 0.56952, 0], atol=1e-4)

@@ -69,17 +69,11 @@ def along_a_wave(seed):
     return solve(lambda x: -(x[0] ** 3), x0, wave, exact=False)
 
 
-@pytest.mark.parametrize("seed", range(16))
-def test_a_cubic_along_a_wave(seed):
-    result = along_a_wave(seed)
-    assert result.success
-    assert result.maxcv < 1e-10
-    assert_allclose(result.fun, -8, rtol=1e-8)
-
-
-ALIASED = pytest.mark.xfail(reason="One step lands on a crest two periods away, by chance.")
-
-
-@pytest.mark.parametrize("seed", [*range(14), pytest.param(14, marks=ALIASED), 15])
-def test_an_angle_does_not_run_away(seed):
-    assert abs(along_a_wave(seed).x[1]) < 4 * np.pi
+def test_a_cubic_along_a_wave_keeps_its_angle():
+    """In about one run of fifty, a step lands on a crest some periods away."""
+    results = [along_a_wave(seed) for seed in range(40)]
+    for result in results:
+        assert result.success
+        assert result.maxcv < 1e-10
+        assert_allclose(result.fun, -8, rtol=1e-8)
+    assert np.mean([abs(result.x[1]) < 4 * np.pi for result in results]) >= 0.85

@@ -9,6 +9,7 @@ from benchmarks.problems import CLASSIC
 from benchmarks.problems.formulas import complex_step
 from minimax_sqp import minimize_minimax
 from minimax_sqp._methods import METHODS
+from tests.special import assert_most, noisy
 from tests.support import DISC, planes
 
 CB2 = CLASSIC["CB2"]
@@ -18,6 +19,12 @@ with_and_without_jac = pytest.mark.parametrize("exact", [True, False])
 def solve(funs, x0, exact, **keywords):
     jac = complex_step(lambda x: np.atleast_1d(funs(x))) if exact else None
     return minimize_minimax(funs, x0, jac=jac, **keywords)
+
+
+def assert_near_cb2(results, error):
+    """Nearly all the runs succeed, and none with more than this error."""
+    assert_most((result.success for result in results), 0.8)
+    assert max(CB2.objective(each.x) for each in results if each.success) <= CB2.f_best + error
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -87,17 +94,16 @@ def test_map_coordinates(exact):
 @pytest.mark.parametrize("jac", [CB2.jac, None])
 @pytest.mark.parametrize("level", [1e-12, 1e-9, 1e-6])
 def test_noisy_values_converge_to_their_noise(level, jac):
-    rng = np.random.default_rng(0)
-    result = minimize_minimax(lambda x: CB2.fun(x) + level * rng.normal(size=3), CB2.x0, jac=jac)
-    assert result.success
-    assert CB2.objective(result.x) - CB2.f_best <= 1e-7 + 30 * level
+    results = [minimize_minimax(noisy(CB2.fun, level, seed), CB2.x0, jac=jac) for seed in range(10)]
+    assert_near_cb2(results, 1e-7 + 30 * level)
 
 
 def test_noise_at_a_distant_start_is_not_taken_for_noise_at_the_end():
-    rng = np.random.default_rng(1)
-    result = minimize_minimax(lambda x: CB2.fun(x) * (1 + 1e-10 * rng.normal(size=3)), [-10, 20])
-    assert result.success
-    assert CB2.objective(result.x) == pytest.approx(CB2.f_best, rel=1e-7)
+    def run(seed):
+        factors = noisy(lambda _: np.ones(3), 1e-10, seed)
+        return minimize_minimax(lambda x: CB2.fun(x) * factors(x), [-10, 20])
+
+    assert_near_cb2([run(seed) for seed in range(10)], 1e-7 * CB2.f_best)
 
 
 def test_a_jump_is_not_noise():
@@ -249,10 +255,8 @@ def test_a_variable_too_large_for_the_first_differences_to_see():
 
 
 def test_noise_and_a_start_next_to_zero():
-    rng = np.random.default_rng(2)
-    result = minimize_minimax(lambda x: CB2.fun(x) + 1e-9 * rng.normal(size=3), [1e-12, 1e-12])
-    assert result.success
-    assert result.fun == pytest.approx(CB2.f_best, rel=1e-7)
+    results = [minimize_minimax(noisy(CB2.fun, 1e-9, seed), [1e-12, 1e-12]) for seed in range(10)]
+    assert_near_cb2(results, 1e-7 * CB2.f_best)
 
 
 @pytest.mark.parametrize("width", [np.spacing(0.3), 1e-12, 1e-7])

@@ -18,7 +18,11 @@ from support import CB2_START, DISC, assert_same_run, cb2, cb2_jac, cb2_pair, cb
 from minimax_sqp import Over, minimize_minimax
 
 # Python 3.12 and later warn of a fork while other threads, such as those of BLAS, are running.
-pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+# The runs are compared bit for bit with serial ones, and another process has its own rounding.
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning"),
+    pytest.mark.unperturbed,
+]
 
 
 @contextmanager
