@@ -8,14 +8,19 @@ FLOORS ?= .venv-floors
 PARALLEL ?= --numprocesses auto --maxprocesses 4
 QUICK := $(patsubst %,tests/test_%.py,cases check_kkt constraints discretised habits keep_feasible \
 	large maxtime osqp over_interface released sparse_programs)
+PERTURB ?= 1
 
-.PHONY: test lint floors demo bench reliability papers
+.PHONY: test perturbed lint floors demo bench reliability papers
 
 # The tests share out the cores, so BLAS threads would only contend for them.
-test floors: export OPENBLAS_NUM_THREADS = 1
+test perturbed floors: export OPENBLAS_NUM_THREADS = 1
 
 test: $(VENV)/.test-installed
 	$(BIN)/python -m pytest $(PARALLEL) $(ARGS)
+
+# The same tests under another rounding, as in `make perturbed PERTURB=2`.
+perturbed: $(VENV)/.test-installed
+	$(BIN)/python -m pytest $(PARALLEL) --perturb $(PERTURB) $(ARGS)
 
 # mypy follows the package's imports of matplotlib, which the test extra installs.
 lint: $(VENV)/.lint-installed $(VENV)/.test-installed
