@@ -23,6 +23,7 @@ from minimax_sqp._hessians.indefinite import Indefinite
 from minimax_sqp._methods import METHODS, corrected, trust_region
 from minimax_sqp._methods import filter as filter_method
 from minimax_sqp._qp import Subproblem, pivoting
+from tests.rounding import over_roundings
 from tests.start import started
 
 CB2 = CLASSIC["CB2"]
@@ -507,8 +508,9 @@ def test_trust_region_keeps_sr1_indefinite():
         bounds=Bounds(-9, 9),
         f_best=-81.0,
     )
-    result = assert_solves(saddle, "trust-region", hess="sr1")
-    assert_allclose(result.hess, np.diag([2, -2]), atol=1e-8)
+    # The last steps move x₀ by rounding alone, which must teach the model nothing.
+    for result in over_roundings(lambda: assert_solves(saddle, "trust-region", hess="sr1"), 8):
+        assert_allclose(result.hess, np.diag([2, -2]), atol=1e-8)
 
 
 def test_indefinite_model_gets_cauchy_decrease():

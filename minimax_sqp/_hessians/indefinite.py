@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg.blas import dnrm2
 from scipy.optimize import HessianUpdateStrategy
 
 from .._matrices import dense, limit_gradients
@@ -14,7 +15,8 @@ from .convexify import convex_factor, definite_factor, positive_diagonal
 from .exact import ExactHessians
 from .model import Factored, Model
 
-#: SR1 skips an update whose denominator is below this part of its terms, as is usual.
+#: SR1 skips an update unless |sᵀ(y − Bs)| > r ‖s‖ ‖y − Bs‖, as in (6.26) of Nocedal and Wright.
+#: This is r. The norms are in the variables that make the first model the identity.
 SR1_SKIP = 1e-8
 
 
@@ -86,8 +88,8 @@ class Indefinite(Factored, Model):
             learned = np.array(self._updates.get_matrix(), float)
         else:
             # SciPy's strategies refuse y = 0, where SR1 learns that the rows are linear along s.
-            miss = y - self._learned @ s
-            if not abs(miss @ s) > SR1_SKIP * (np.abs(miss) @ np.abs(s)):
+            miss, scale = y - self._learned @ s, np.sqrt(self._start)
+            if not abs(miss @ s) > SR1_SKIP * dnrm2(miss / scale) * dnrm2(s * scale):
                 return
             learned = self._learned + np.outer(miss, miss / (miss @ s))
         if np.isfinite(learned).all():
