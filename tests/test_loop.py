@@ -11,11 +11,12 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array, eye_array, issparse
 
 from benchmarks.problems import CLASSIC
+from benchmarks.problems.practice import draw
 from minimax_sqp import check_kkt, minimize_minimax
 from minimax_sqp._hessians.choice import default_model
 from minimax_sqp._input.options import DEFAULTS, Options
 from minimax_sqp._methods import ADAPTIVE
-from minimax_sqp._solve import Reporter, Settings, WarmStart, make_result, solve
+from minimax_sqp._solve import Reporter, Settings, WarmStart, confirmation, make_result, solve
 from minimax_sqp._solve.loop import PHASES
 from minimax_sqp._solve.restart import MOST_RETRIES
 from minimax_sqp._solve.state import Phase
@@ -135,3 +136,16 @@ def test_a_slightly_lower_point_that_lies_far_off_gets_its_own_check(distance, i
     with np.errstate(all="ignore"):  # As in `solve`.
         assert (PHASES[Phase.CONCLUDE](state) is Phase.CONFIRM) == is_checked
     assert state.last.point is lower
+
+
+def test_a_stall_on_a_plateau_is_left(monkeypatch):
+    """The first steps take a variable where it has no effect, and the run is made to end there."""
+    monkeypatch.setattr(confirmation, "leave_plateau", lambda _: None)
+    case = draw("plateau", 8).problem
+    problem = started(case.fun, None, case.x0, absolute=case.absolute)
+    settings = Settings(ADAPTIVE, ADAPTIVE.options(), DEFAULTS, Reporter(None, DEFAULTS))
+    state = solve(problem, default_model(ADAPTIVE.model, problem), settings)
+    plateau = state.last.point.fun
+    with np.errstate(all="ignore"):
+        assert PHASES[Phase.RECOVER](state) is Phase.ITERATE
+    assert case.f_best <= state.start.fun < 0.9 * plateau

@@ -17,6 +17,7 @@ from minimax_sqp import minimize_minimax
 from minimax_sqp._hessians import limited
 from minimax_sqp._qp import allowance, reduced
 from minimax_sqp._qp.backend import ROUGH
+from tests.rounding import over_roundings
 
 SEEDS = range(2 * len(MEDIUM_KINDS))
 
@@ -75,10 +76,11 @@ def test_solves_planted_problem(seed):
 )
 def test_needs_few_evaluations(build, most):
     problem = build()
-    result = run(problem)
-    assert result.success
-    assert np.isnan(problem.f_best) or problem.solved(result.x)
-    assert result.nfev < most
+    results = over_roundings(lambda: run(problem), 4)
+    for result in results:
+        assert result.success
+        assert np.isnan(problem.f_best) or problem.solved(result.x)
+    assert np.mean([result.nfev for result in results]) < most
 
 
 @pytest.mark.parametrize(

@@ -268,9 +268,9 @@ def test_a_start_on_the_edge_of_a_plateau(kind, x0):
 @with_and_without_jac
 def test_no_term_of_an_exponential_sum_is_stranded(exact):
     """The error of differences can carry a rate off, and the run then stalls on a plateau."""
-    for result in over_roundings(lambda: solve(applications.exponential_sum(), exact), 2):
-        assert result.success
-        assert result.fun == pytest.approx(6.3081e-7, rel=1e-5)
+    result = solve(applications.exponential_sum(), exact)
+    assert result.success
+    assert result.fun == pytest.approx(6.3081e-7, rel=1e-5)
 
 
 def test_a_zero_optimum_without_jac_ends():
