@@ -125,11 +125,16 @@ def test_large_sparse_constraints_stay_sparse(method):
     assert check_kkt(distance, result.x, **keywords).satisfied
 
 
-@pytest.mark.parametrize(("distance", "is_checked"), [(1e-4, False), (10.0, True)])
-def test_a_slightly_lower_point_that_lies_far_off_gets_its_own_check(distance, is_checked):
-    problem = started(
-        lambda x: 1 + x[0] ** 2 - 1e-11 * (x[1] == distance), lambda x: [2 * x[0], 0], [1, 0]
-    )
+@pytest.mark.parametrize(
+    ("distance", "gap", "is_checked"), [(1e-4, 1, False), (10, 1e-11, False), (10, 1, True)]
+)
+def test_a_slightly_lower_point_with_other_active_rows_gets_its_own_check(
+    distance, gap, is_checked
+):
+    def funs(x):
+        return 1 + x[0] ** 2 - (x[1] == distance) * np.array([1e-11, gap])
+
+    problem = started(funs, lambda x: [[2 * x[0], 0]] * 2, [1, 0])
     settings = Settings(ADAPTIVE, ADAPTIVE.options(), DEFAULTS, Reporter(None, DEFAULTS))
     state = solve(problem, default_model(ADAPTIVE.model, problem), settings)
     lower = problem.evaluate(np.array([0.0, distance]))

@@ -13,9 +13,9 @@ from .._optimality.plateaus import revivals, stranded
 from .._optimality.residual import noise_at
 from .._optimality.second_order import SecondOrder
 from .._optimality.signs import doubts_jacobian, may_be_saddle
-from .._problem import Point
+from .._problem import Point, Problem
 from .._status import Outcome
-from .._tolerances import ABOVE_NOISE, FADED, WITHIN_NOISE
+from .._tolerances import ABOVE_NOISE, DWARFS, FADED, WITHIN_NOISE
 from .limits import record_iterate
 from .restart import MOST_RETRIES, restart, spend_retry
 from .state import Phase, State
@@ -50,9 +50,7 @@ def conclude(state: State) -> Phase | Outcome:
             state.arrival = "lowest"
             if outcome := record_iterate(state, lowest, 1.0):
                 return outcome
-            # A descent can end far off at the same height, on a saddle that no check has seen.
-            far = np.any(np.abs(best.x - residual.point.x) > FADED * problem.lengths(best.x))
-            if far and not (lowest.at_noise or lowest.kink) and spend_retry(state, lowest):
+            if _is_other_point(problem, residual, lowest) and spend_retry(state, lowest):
                 return Phase.CONFIRM
         elif spend_retry(state, residual):
             return restart(state, best, keep_model=slight)
@@ -62,6 +60,20 @@ def conclude(state: State) -> Phase | Outcome:
     if residual.kink:
         return _status.AT_KINK
     return _status.AT_NOISE if state.last.at_noise else _status.CONVERGED
+
+
+def _is_other_point(problem: Problem, checked: Residual, other: Residual) -> bool:
+    """Whether a point of the same height lies far off, with other active functions.
+
+    A descent can end at such a point. It may be a saddle that the check has not seen.
+    """
+    old, new, tie = checked.point, other.point, DWARFS * checked.negligible
+    if other.at_noise or other.kink:
+        return False
+    if np.all(np.abs(new.x - old.x) <= FADED * problem.lengths(new.x)):
+        return False
+    before, after = (problem.heights(point) >= point.fun - tie for point in (old, new))
+    return not np.array_equal(before, after)
 
 
 def _passing_at(state: State, best: Point) -> Residual | None:
