@@ -276,7 +276,7 @@ def test_result_fields():
     assert_whole(result, 2, 3)
     assert_multipliers_under_limits(result)
     assert_allclose(result.x, [1.5, 1])
-    assert_array_equal(result.funs, squares(result.x))
+    assert_array_equal(result.funs, rounded(squares(result.x)))
     assert_allclose(result.jac, squares_jac(result.x), atol=1e-5)
     assert (result.fun, result.nfev, result.nhev) == (result.funs.max(), len(funs.points), 0)
 
