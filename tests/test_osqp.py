@@ -82,7 +82,7 @@ def test_kernel_starts_from_osqps_working_set(monkeypatch):
     ],
 )
 def test_a_poor_solve_is_never_taken_as_exact(monkeypatch, results, settings, status):
-    monkeypatch.setattr(osqp_backend, "SETTINGS", osqp_backend.SETTINGS | settings)
+    monkeypatch.setattr(osqp_backend, "SETTINGS_OF_OSQP", osqp_backend.SETTINGS_OF_OSQP | settings)
     for seed in range(40):
         qp = planted(seed)
         answer, reported = own_answer(qp), results[-1].info.status_val

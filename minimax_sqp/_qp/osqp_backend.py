@@ -25,7 +25,7 @@ from .._types import TINY, Array, Mask
 TOLERANCE = 1e-9
 #: OSQP takes a limit of this size as infinite, and cannot factorise rows that are as large.
 INFINITY = 1e30
-SETTINGS = {
+SETTINGS_OF_OSQP = {
     "eps_abs": TOLERANCE,
     "eps_rel": TOLERANCE,
     "max_iter": 4000,
@@ -114,7 +114,7 @@ def ask_osqp(
 
     solver = osqp.OSQP(algebra="builtin")
     solver.setup(
-        csc_matrix(np.diag(P)), np.eye(1, n + 1, n)[0], csc_matrix(A), low, high, **SETTINGS
+        csc_matrix(np.diag(P)), np.eye(1, n + 1, n)[0], csc_matrix(A), low, high, **SETTINGS_OF_OSQP
     )
     if (seconds := seconds_left()) < np.inf:
         solver.update_settings(time_limit=max(seconds, TINY))
