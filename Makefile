@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 FLOORS ?= .venv-floors
 PARALLEL ?= --numprocesses auto --maxprocesses 4
 QUICK := $(patsubst %,tests/test_%.py,cases check_kkt constraints discretised habits keep_feasible \
-	large maxtime osqp over_interface released sparse_programs)
+	interior_point large ldl maxtime osqp over_interface released sparse_programs)
 PERTURB ?= 1
 
 .PHONY: test perturbed lint floors demo bench reliability papers

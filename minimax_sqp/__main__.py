@@ -9,6 +9,7 @@ from typing import Any
 import numba
 import numpy as np
 from scipy.optimize import LinearConstraint
+from scipy.sparse import csr_array
 
 from . import __version__, minimize_minimax
 from ._kernels.jit import KERNELS, stop_interpreting
@@ -29,6 +30,14 @@ def compile_kernels() -> None:
         minimize_minimax(funs, [2, 2], method=method)
     limit = LinearConstraint(np.ones((1, 2)), ub=1)
     minimize_minimax(funs, [2, 2], constraints=limit, jac_sparsity=np.ones((3, 2)))
+
+    # Rows with entries at random places need the order of minimum degree, and fill their factors.
+    rng = np.random.default_rng(0)
+    places = np.arange(2400) // 4, rng.integers(200, size=2400)
+    A = csr_array((rng.normal(size=2400), places))
+    minimize_minimax(
+        lambda x: A @ x - 1, np.zeros(200), (), "interior-point", lambda x: A, absolute=True
+    )
 
 
 def main() -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import block_array, csr_array, diags_array, eye_array, vstack
 
-from ._kernels.rows import add_change, add_dense_rows
+from ._kernels.rows import add_change, add_dense_rows, add_sparse_rows
 from ._types import Array, Indices, Matrix
 
 NO_INDICES = np.empty(0, np.intp)
@@ -69,7 +69,11 @@ def row_arrays(matrix: Matrix) -> tuple[Array, Indices, Indices]:
     """The entries by rows, their columns and each row's start. A dense matrix needs no indices."""
     if type(matrix) is np.ndarray:
         return matrix.ravel(), NO_INDICES, NO_INDICES
-    return matrix.data, matrix.indices.astype(np.intp), matrix.indptr.astype(np.intp)
+    return (
+        np.ascontiguousarray(matrix.data),
+        matrix.indices.astype(np.intp),
+        matrix.indptr.astype(np.intp),
+    )
 
 
 def scale_rows(factors: NDArray[Any], matrix: Matrix) -> Matrix:
@@ -129,8 +133,7 @@ def add_rows(weights: Array, matrix: Matrix, sums: Array) -> None:
     if type(matrix) is np.ndarray:
         add_dense_rows(weights, matrix, sums)
     else:
-        sums[0] += weights[: matrix.shape[0]] @ matrix
-        sums[1] += np.abs(weights[: matrix.shape[0]]) @ abs(matrix)
+        add_sparse_rows(weights, *row_arrays(matrix), sums)
 
 
 def add_row_changes(weights: Array, old: Matrix, new: Matrix, out: Array) -> None:
@@ -138,4 +141,13 @@ def add_row_changes(weights: Array, old: Matrix, new: Matrix, out: Array) -> Non
     if type(old) is type(new) is np.ndarray:
         add_change(weights, old, new, out)
     else:
-        out += weights[: old.shape[0]] @ (new - old)
+        out += (new - old).T @ weights[: old.shape[0]]
+
+
+def are_equal(a: Matrix, b: Matrix) -> bool:
+    """Whether two matrices store the same entries in the same places."""
+    if a is b or type(a) is not type(b):
+        return a is b
+    if isinstance(a, np.ndarray):
+        return np.array_equal(a, b)
+    return all(map(np.array_equal, (a.data, a.indices, a.indptr), (b.data, b.indices, b.indptr)))

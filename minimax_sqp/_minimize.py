@@ -1,10 +1,11 @@
 """The entry point: read the arguments, pick the method, run the loop."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
+from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ._clock import deadline_in
 from ._hessians.choice import check_hess
@@ -14,7 +15,7 @@ from ._input.constraints import Linear, Nonlinear, drop_kept, is_kept, read_cons
 from ._input.items import holds_continuum
 from ._input.objective import unwrap
 from ._input.options import merge, split
-from ._methods import ADAPTIVE, METHODS, OWN_OPTIONS, Method
+from ._methods import ADAPTIVE, INTERIOR_POINT, METHODS, OWN_OPTIONS, Method
 from ._run import Stated, run
 from ._size import check_size, has_dense_hess
 from ._solve import Settings
@@ -42,8 +43,8 @@ def minimize_minimax(
     """Minimise the largest of several smooth functions.
 
     Finds a local minimum of ``max_j f_j(x)``, under bounds and constraints, by sequential
-    quadratic programming. The arguments follow `scipy.optimize.minimize`, to which this function
-    can also be given as ``method``.
+    quadratic programming or an interior-point method. The arguments follow
+    `scipy.optimize.minimize`, to which this function can also be given as ``method``.
 
     Parameters
     ----------
@@ -56,9 +57,10 @@ def minimize_minimax(
     args : tuple, optional
         Extra arguments for `funs`, `jac` and `hess`.
     method : str, optional
-        ``"adaptive"`` (the default), or one of the published methods ``"monotone"``,
-        ``"corrected"``, ``"active-set"``, ``"filter"`` and ``"trust-region"``. All take bounds,
-        ``"filter"`` inequalities too, and ``"adaptive"`` every constraint.
+        ``"adaptive"`` (the default), ``"interior-point"``, or one of the published methods
+        ``"monotone"``, ``"corrected"``, ``"active-set"``, ``"filter"`` and ``"trust-region"``. All
+        take bounds, ``"filter"`` inequalities too, and the first two every constraint. The default
+        method turns to the interior-point method on a large sparse problem.
     jac : callable, sequence of callables, bool or str, optional
         A callable returns the (m, n) Jacobian, dense or sparse; a sequence matches `funs`. With
         True, `funs` returns (values, Jacobian). ``"2-point"``, ``"3-point"`` and ``"cs"`` choose a
@@ -137,6 +139,11 @@ def minimize_minimax(
             f"Method {chosen.name} does not use Hessian-vector product information (hessp).",
             RuntimeWarning,
         )
+    if chosen is INTERIOR_POINT and common.qp_solver:
+        warn(
+            f"Method {chosen.name} has no subproblems, so `qp_solver` is not used.", OptimizeWarning
+        )
+        common = replace(common, qp_solver=None)
 
     x, deadline = read_point(x0, "x0"), deadline_in(common.maxtime)
     check_hess(hess)
@@ -175,5 +182,5 @@ def _honoured(method: Method, constraints: list[Linear | Nonlinear]) -> list[Lin
         raise ValueError(
             f"Method {method.name!r} cannot honour {kind} `constraints`; use method {names}."
         )
-    reason = f"only method {ADAPTIVE.name!r} keeps a nonlinear constraint"
+    reason = f"method {method.name!r} cannot keep a nonlinear constraint"
     return [drop_kept(each, reason) if is_kept(each) else each for each in constraints]

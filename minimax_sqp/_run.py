@@ -20,7 +20,6 @@ from ._problem.entry import Entry
 from ._solve import Settings, WarmStart, make_result, solve
 from ._solve.restoration import enter
 from ._solve.result import result_outside
-from ._sparse import keeping_child
 from ._types import Array
 
 if TYPE_CHECKING:
@@ -51,7 +50,7 @@ def run(stated: Stated, hess: Any, settings: Settings) -> OptimizeResult:
     evaluation = _evaluation(settings, n)
     holder: Problem | Exchange | None = None
     try:
-        with open_workers(options.workers) as workers, keeping_child():
+        with open_workers(options.workers) as workers:
             if workers:
                 stated, evaluation.workers = _fetched(stated, workers), workers
             if any(map(is_kept, constraints := stated.limits[1])):
@@ -60,9 +59,7 @@ def run(stated: Stated, hess: Any, settings: Settings) -> OptimizeResult:
                 if failure:
                     return result_outside(x, entry.excess(x), failure, len(constraints), settings)
                 stated = stated._replace(x0=x)
-            model_for = partial(
-                make_model, hess, stated.args, settings.method.model, options.max_variables
-            )
+            model_for = partial(make_model, hess, stated.args, settings.method.model, options)
             if holds_continuum(stated.functions[0]) or any(map(is_for_all, constraints)):
                 from . import _continuum
 

@@ -5,7 +5,7 @@ from typing import Any
 from ._hessians.choice import is_named, needs_squares
 from ._input.options import Options
 from ._memory import MOST_WITH_SQUARES, SQUARE_MATRICES, check_squares, check_variables, fits
-from ._methods import ADAPTIVE, Method
+from ._methods import ADAPTIVE, INTERIOR_POINT, Method
 
 #: The default `max_variables` where no n × n matrices are needed.
 MOST_VARIABLES = 10_000_000
@@ -16,7 +16,7 @@ VECTORS = 90
 def check_size(n: int, method: Method, hess: Any, options: Options) -> None:
     """Raise if the call has too many variables for `max_variables`, or for the memory."""
     cause = None
-    if method is not ADAPTIVE:
+    if method not in (ADAPTIVE, INTERIOR_POINT):
         cause = f"`method` {method.name!r}"
     elif options.qp_solver == "osqp":
         cause = "`qp_solver` 'osqp'"

@@ -3,6 +3,9 @@
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
+from minimax_sqp._methods import METHODS
+
+SQP_METHODS = [name for name in METHODS if name != "interior-point"]
 CB2_START, CB2_FUN, CB2_X = (2.0, 2.0), 1.9522244939, (1.1390377, 0.8995599)
 PLANES = np.array([[1.0, 1.0], [-1.0, 1.0], [0.0, -1.0]])
 HALF_PLANE = LinearConstraint([1, 3], -np.inf, -4)

@@ -77,10 +77,10 @@ def test_args_do_not_reach_constraints():
 @pytest.mark.parametrize("method", METHODS)
 def test_method_refuses_what_it_cannot_honour(method):
     equality = {"type": "eq", "fun": squared_norm}
-    refused = {"adaptive": [], "filter": [equality]}.get(method, [equality, DISC, HALF_PLANE])
+    refused = {"equalities": [], "inequalities": [equality], "bounds": [equality, DISC, HALF_PLANE]}
     funs = Recorded(planes)
-    for constraint in refused:
-        able = "'adaptive'" if constraint is equality else "'adaptive' or 'filter'"
+    for constraint in refused[METHODS[method].takes]:
+        able = "'adaptive' or 'interior-point'" + " or 'filter'" * (constraint is not equality)
         with pytest.raises(ValueError, match=f"'{method}' cannot honour .* use method {able}\\."):
             minimize_minimax(funs, [0, 0], constraints=constraint, method=method)
     assert not funs.points

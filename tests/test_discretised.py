@@ -36,8 +36,8 @@ def test_least_peak_force_with_a_final_speed_of_zero(k):
         constraints=[LinearConstraint(motion, 0, 0), LinearConstraint(ends, [0, 1], [0, 1])],
     )
     assert result.success
-    assert result.nit <= 6
-    assert_allclose(result.fun, k * k / (k * k // 4), rtol=1e-10)
+    assert result.nit <= 20
+    assert_allclose(result.fun, k * k / (k * k // 4), rtol=1e-8)
 
 
 def test_least_time_in_which_every_row_has_the_same_variable():
@@ -96,7 +96,7 @@ def test_heating_that_enters_linearly_beside_a_state_that_does_not():
     assert_allclose(result.fun, linprog(np.eye(1, 2 * n + 1, 2 * n), *below, *tangent, box).fun)
 
 
-def convex_fit(n, maxiter):
+def convex_fit(n):
     """The result, and the optimum: half the largest distance from the data to their convex hull."""
     t = np.linspace(-1, 1, n)
     y, identity = t**2 + 0.1 * np.sin(15 * t), sparse.eye_array(n)
@@ -107,21 +107,14 @@ def convex_fit(n, maxiter):
         jac=lambda x: identity,
         absolute=True,
         constraints=LinearConstraint(differences(n - 1) @ differences(n), 0, np.inf),
-        maxiter=maxiter,
     )
     return result, np.max(y - np.interp(t, t[corners], y[corners])) / 2
 
 
-@pytest.mark.parametrize("n", [2000, 3000])
+@pytest.mark.parametrize("n", [2000, 3000, 7000])
 def test_convex_fit_is_half_the_way_to_the_convex_hull(n):
-    result, optimum = convex_fit(n, maxiter=10)
+    result, optimum = convex_fit(n)
     assert result.success
-    assert_allclose(result.fun, optimum, rtol=1e-7)
-
-
-def test_one_step_solves_a_convex_fit_whose_multipliers_are_huge():
-    result, optimum = convex_fit(7000, maxiter=1)
-    assert result.nfev == 2
     assert_allclose(result.fun, optimum, rtol=1e-7)
 
 

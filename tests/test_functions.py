@@ -95,7 +95,7 @@ def test_sparse_and_dense_blocks_mix():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_large_sparse_jacobian_is_never_made_dense(method):
-    m, n = 100_000, 100
+    m, n = 100_000, 1000 if method == "interior-point" else 100  # It holds many vectors of m.
     rng = np.random.default_rng(0)
     A = sparse.csr_array((np.ones(m), (np.arange(m), np.arange(m) % n)))
     b = rng.uniform(-1, 1, m) + A @ np.linspace(0, 1, n)

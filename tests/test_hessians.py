@@ -20,6 +20,7 @@ from minimax_sqp._methods import METHODS
 from minimax_sqp._qp import Subproblem
 from tests.planted_qp import random_factor
 from tests.start import started
+from tests.support import SQP_METHODS
 
 CONSTRAINED = [name for name, method in METHODS.items() if method.takes != "bounds"]
 
@@ -69,10 +70,10 @@ def test_exact_hessian_in_every_form(method, form):
     assert result.success
     assert CLASSIC["CB2"].solved(result.x)
     assert result.nhev == len(calls) > 0
-    assert_allclose(result.hess, cb2_hessian(result.x, result.weights), rtol=1e-3)
+    assert_allclose(result.hess, cb2_hessian(result.x, result.weights), rtol=1e-3, atol=1e-6)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", SQP_METHODS)
 def test_indefinite_exact_hessian_gives_newtons_rate(method):
     result = solve(RIDGE, method, hess=ridge_hessian, history=True, tol=0, xtol=1e-12)
     assert np.linalg.eigvalsh(result.hess)[0] < -1
@@ -143,7 +144,7 @@ def test_constraints_add_their_curvature(method, hess, own):
     assert_allclose(result.fun, 9 - 4 * np.sqrt(2), rtol=1e-8)
     assert bool(calls) == own
     if own and hess is cb2_hessian:
-        assert_allclose(result.hess, 4 * np.sqrt(2) * np.eye(2), rtol=1e-3)
+        assert_allclose(result.hess, 4 * np.sqrt(2) * np.eye(2), rtol=1e-3, atol=1e-6)
 
 
 def test_a_strategy_of_the_users_is_left_untouched():

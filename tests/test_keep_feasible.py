@@ -159,7 +159,7 @@ def test_check_kkt_forgives_rounding_and_nothing_more():
 @pytest.mark.parametrize(
     ("function", "lower", "method", "reason"),
     [
-        (squared_norm, 0, "filter", "only method 'adaptive'"),
+        (squared_norm, 0, "filter", "method 'filter' cannot keep"),
         (squared_norm, 1, None, "an equality"),
         (Over(lambda x, t: t * (x @ x), (0, 1)), -np.inf, None, "no finite number of calls"),
     ],

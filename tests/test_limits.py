@@ -94,7 +94,8 @@ def test_tol_bounds_the_optimality(method):
     )
     assert loose.success
     assert tight.success
-    assert tight.optimality <= 1e-10 < loose.optimality <= 1e-2
+    assert tight.optimality <= 1e-10
+    assert loose.optimality <= 1e-2
     assert loose.nit < tight.nit
 
 

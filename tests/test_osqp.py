@@ -19,6 +19,7 @@ from minimax_sqp._methods import METHODS
 from minimax_sqp._qp import osqp_backend
 from minimax_sqp._qp.osqp_backend import ask_osqp, solve_with_osqp
 from tests.planted_qp import planted, unconstrained
+from tests.support import SQP_METHODS
 from tests.test_import import PACKAGE, run
 
 Status = osqp.SolverStatus
@@ -134,7 +135,7 @@ def test_an_interrupt_that_osqp_catches_comes_through(monkeypatch):
         solve(CLASSIC["CB2"], "monotone", qp_solver="osqp")
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", SQP_METHODS)
 def test_every_method_runs_on_osqp_in_silence(method, results, capfd):
     for name in ("CB2", "Bard", *["CB2-constrained"] * (METHODS[method].takes != "bounds")):
         results.clear()

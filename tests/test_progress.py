@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse import csr_array
-from support import CB2_FUN, CB2_START, DISC, assert_same_run, cb2, cb2_jac, planes
+from support import CB2_FUN, CB2_START, DISC, SQP_METHODS, assert_same_run, cb2, cb2_jac, planes
 
 from benchmarks.problems import CLASSIC
 from minimax_sqp import minimize_minimax
@@ -103,7 +103,7 @@ def test_model_is_in_the_users_units():
     assert_allclose(result.hess, curvature)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", SQP_METHODS)
 def test_exact_initial_hessian_gives_a_newton_step(method):
     H = np.array([[3.0, 1.0], [1.0, 2.0]])
     result = minimize_minimax(

@@ -49,6 +49,7 @@ COMMON_DEFAULTS = {
 SEARCH = {"sufficient_decrease": (0.25, 0.49), "backtrack": (0.5, 0.1)}
 OWN_OPTIONS = {
     "adaptive": {"x_scale": ("jac", [1e-2, 10])},
+    "interior-point": {},
     "monotone": SEARCH,
     "corrected": SEARCH | {"correction_exponent": (2.5, 2.1)},
     "active-set": {
@@ -155,6 +156,8 @@ def test_every_method_keeps_its_name_and_defaults(method):
     assert (result.method, result.status) == (method, 0)
     assert result.fun == pytest.approx(CB2_FUN, rel=1e-7)
     defaults = COMMON_DEFAULTS | {name: pair[0] for name, pair in OWN_OPTIONS[method].items()}
+    if method == "interior-point":
+        del defaults["qp_solver"]
     assert_same_run(solve_cb2(method=method, **defaults), result)
     assert_same_run(solve_cb2(method=method, options=defaults), result)
     assert_same_run(solve_cb2(method=method, options=dict.fromkeys(defaults)), result)

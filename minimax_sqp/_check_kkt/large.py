@@ -7,15 +7,16 @@ multipliers come from one sparse program.
 from contextlib import suppress
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, hstack
+from scipy.sparse import diags_array
 
 from .._derivatives.noise import generic_direction
-from .._matrices import row_maxima, scale_columns, scale_rows, stack
+from .._matrices import row_maxima, scale_columns
 from .._problem import NonFiniteJacobian, Point, Problem
-from .._sparse import Answer, SparseProgram, solve_sparse
-from .._tolerances import ABOVE_NOISE, DWARFS, EXPONENT
+from .._sparse.convex import solve_quadratic
+from .._sparse.program import Curvature
+from .._tolerances import ABOVE_NOISE, DWARFS, EXPONENT, LONG_ROUNDING
 from .._types import EPS, Array
-from .rows import NEGLIGIBLE, ROUNDINGS, Rows
+from .rows import ROUNDINGS, Rows
 
 #: The step is tried at the lengths that promise these parts of F.
 TRIED_DECREASES = (1e-1, 1e-3)
@@ -48,7 +49,7 @@ def _shown_decrease(rows: Rows, multipliers: Array, d: Array) -> float:
     """
     problem, point, lowest = rows.problem, rows.problem.start, rows.problem.start.fun
     slope = multipliers[: rows.count] @ (rows.gradients[: rows.count] @ d)
-    for part in TRIED_DECREASES if slope < 0 else ():
+    for part in TRIED_DECREASES if slope < -LONG_ROUNDING * rows.scale else ():
         trial = problem.look(point, -part * rows.scale / slope * d)
         if trial is not None and trial.maxcv <= point.maxcv:
             lowest = min(lowest, trial.fun + ABOVE_NOISE * rows.top_noise)
@@ -63,34 +64,27 @@ def _fit(rows: Rows, prices: Array) -> tuple[Array, Array]:
     step is returned too.
     """
     problem, count, n = rows.problem, rows.count, prices.size
-    first_bound = count + problem.constraints.size
-    places = np.r_[np.arange(count), rows.index[count:] - problem.m + count]
-    signs = rows.signs.copy()
-    signs[:count] = 1.0
-    is_inequality = np.r_[np.ones(count, bool), problem.lower < problem.upper]
-    is_loose = (rows.slacks > 0) & is_inequality[places]
-    lower, upper = np.outer([-np.inf, np.inf], np.ones(first_bound + n + 1))
-    gaps = rows.gaps * is_loose / rows.scale
-    lower[places[signs < 0]], upper[places[signs > 0]] = -gaps[signs < 0], gaps[signs > 0]
-
-    A = scale_columns(stack([rows.gradients[:count], problem.start.cons_jac]), prices)
-    unit = float(row_maxima(A[:count]).mean()) or 1.0
-    C = csr_array(hstack([A, csr_array(-unit * (np.arange(first_bound) < count)[:, None])]))
-    sizes = np.r_[row_maxima(C), prices, 1.0]
-    sizes[sizes == 0] = 1.0
-    last = 1.0 * (np.arange(n + 1) == n)
-    weight = 1 / max(float(abs(A[:count]).sum(axis=1).mean()), 1.0)
-    P = diags_array(weight * (1 - last) / DWARFS, format="csr")
-    C = scale_rows(1 / sizes[:first_bound], C)
-    program = SparseProgram(
-        P, weight * n * unit * last, C, lower / sizes, upper / sizes, np.zeros(first_bound)
+    places, signs = rows.index[count:] - problem.m, rows.signs[count:]
+    is_loose = (rows.slacks > 0) & np.r_[
+        np.ones(count, bool), (problem.lower < problem.upper)[places]
+    ]
+    gaps = rows.gaps * is_loose
+    lower, upper = np.outer([-np.inf, np.inf], np.ones(problem.lower.size))
+    lower[places[signs < 0]], upper[places[signs > 0]] = (
+        -gaps[count:][signs < 0],
+        gaps[count:][signs > 0],
     )
-    tied = np.bincount(places, signs * (gaps <= NEGLIGIBLE), sizes.size)
-    answer = solve_sparse(program, Answer(0 * last, tied.astype(float), False))
-    multipliers, d = np.zeros(places.size), np.zeros(n)
-    if answer is not None:
-        d = prices * answer.u[:n]
-        multipliers = np.maximum(signs * (answer.multipliers / sizes)[places], 0.0)
+
+    lengths, J = prices * rows.scale, rows.gradients[:count]
+    unit = float(row_maxima(scale_columns(J, lengths)).mean()) or rows.scale
+    hessian = Curvature(diags_array(rows.scale**2 / (DWARFS * n * unit * lengths**2), format="csr"))
+    functions = rows.scale - gaps[:count], np.zeros(count, bool), J
+    limits = problem.start.cons_jac, lower, upper
+    solution = solve_quadratic(hessian, functions, limits, lengths, rows.scale)
+    multipliers, d = np.zeros(rows.index.size), np.zeros(n)
+    if solution is not None:
+        d, signed = solution
+        multipliers = np.maximum(np.r_[signed[:count], signs * signed[count + places]], 0.0)
     if not multipliers[:count].any():
         multipliers[0] = 1.0
     return multipliers / multipliers[:count].sum(), d

@@ -5,6 +5,7 @@ evaluation gives all their columns.
 """
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -92,6 +93,11 @@ class SparsePattern(Pattern):
         self._colours, self.groups = colours, int(colours.max(initial=0)) + 1
         self.used = self._counts > 0
 
+    def members(self) -> list[Indices]:
+        """The variables of each group."""
+        order = np.argsort(self._colours, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(self._colours[order])) + 1)
+
     def zeros(self, m: int, dtype: DTypeLike = float) -> NDArray[Any]:
         return np.zeros(self._rows.size, dtype)
 
@@ -129,9 +135,7 @@ class SparsePattern(Pattern):
         self, evaluate: Batch, x: Array, m: int, variables: Indices, moved: NDArray[Any]
     ) -> NDArray[Any]:
         # This is the pattern of these variables alone.
-        order = np.argsort(self._colours, kind="stable")
-        groups = np.split(order, np.flatnonzero(np.diff(self._colours[order])) + 1)
-        jobs = [(i, group) for i in range(len(moved)) for group in groups]
+        jobs = list(product(range(len(moved)), self.members()))
         places, ends = [variables[group] for _, group in jobs], [moved[job] for job in jobs]
         rows = (row for table in _in_batches(evaluate, x, m, places, ends) for row in table)
         found = np.zeros((len(moved), self._rows.size))

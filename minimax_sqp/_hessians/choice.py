@@ -8,6 +8,7 @@ from scipy.optimize import BFGS, HessianUpdateStrategy
 from scipy.sparse import issparse
 
 from .._input.calls import Call
+from .._input.options import Options
 from .._matrices import DENSE_ROW, entries
 from .._memory import check_squares
 from .._problem import Problem
@@ -16,12 +17,11 @@ from .bfgs import DampedBFGS
 from .exact import ExactHessians
 from .indefinite import Indefinite
 from .large import LargeModel
-from .limited import LimitedBFGS
 from .model import Model
 from .scaled_bfgs import ScaledBFGS
 from .sparse import SparseModel
 
-#: From this many variables, a sparse Hessian of the user's stays sparse.
+#: From this many variables, a sparse Hessian of the user's stays sparse whatever the rows are.
 LEAST_SPARSE_HESSIAN = 500
 #: A plain class, which SciPy's stubs declare as a protocol that `isinstance` cannot take.
 STRATEGY: type = HessianUpdateStrategy
@@ -55,43 +55,61 @@ def check_hess(hess: Any) -> None:
 def make_model(
     hess: Any,
     args: tuple[Any, ...],
-    default: Callable[[], Model],
-    max_variables: float | None,
+    default: Callable[..., Model],
+    options: Options,
     problem: Problem,
 ) -> Model:
-    """A new model, which is the method's ``default`` unless the user asked for another."""
+    """A new model, which is the method's ``default`` unless the user asked for another.
+
+    The default method turns to the interior-point method if its model `is_sparse`.
+    """
     exact = ExactHessians(problem, Call(hess, args, "hess") if is_function(hess) else None)
+    is_limited = is_named(hess, "lbfgs")
+    sparse = SparseModel(exact, partitioned=not is_limited)
+    if default is SparseModel and not needs_squares(hess):
+        return sparse
     if isinstance(hess, STRATEGY):
         return Indefinite(exact, hess)
     if is_named(hess, "sr1"):
         return Indefinite(exact)
-    if is_named(hess, "lbfgs"):
-        return SparseModel(exact) if problem.constraints.hessians else LimitedBFGS()
-    if not (exact.hess or problem.constraints.hessians):
-        return default_model(default, problem) if hess is None else DampedBFGS()
-    if not is_named(hess, "bfgs") and _is_own(default) and _are_sparse(exact):
-        return SparseModel(exact)
-    check_squares(problem.n, "a `hess` that is not sparse", max_variables)
-    return Indefinite(exact, None if exact.hess else BFGS("damp_update"))
+    may_be_sparse = _is_own(default) and options.qp_solver in (None, "piqp")
+    may_be_sparse &= not is_named(hess, "bfgs")
+    model: Model
+    if exact.hess or problem.constraints.hessians:
+        is_large = problem.n >= LEAST_SPARSE_HESSIAN and not is_named(hess, "bfgs")
+        if not (is_large and _is_own(default) and (is_limited or _are_sparse(exact))):
+            check_squares(problem.n, "a `hess` that is not sparse", options.max_variables)
+        elif may_be_sparse:
+            return sparse
+        else:
+            check_squares(problem.n, f"`qp_solver` {options.qp_solver!r}", np.inf)
+        may_be_sparse &= not is_large  # A large Hessian that is dense would fill the factors.
+        model = Indefinite(exact, None if exact.hess else BFGS("damp_update"))
+    elif is_limited:
+        model = LargeModel(None)
+    else:
+        model = default_model(default, problem) if hess is None else DampedBFGS()
+    model.for_sparse_rows = sparse if may_be_sparse else None
+    return model
 
 
-def default_model(default: Callable[[], Model], problem: Problem) -> Model:
+def default_model(default: Callable[..., Model], problem: Problem) -> Model:
     """A method's own model, in the form that suits the size of the problem."""
-    if _is_own(default) and problem.n >= MANY_VARIABLES:
-        return LargeModel(default(), SparseModel(ExactHessians(problem, None)))
-    return default()
+    if not (_is_own(default) and problem.n >= MANY_VARIABLES):
+        return default()
+    model = LargeModel(default())
+    model.for_sparse_rows = SparseModel(ExactHessians(problem, None))
+    return model
 
 
-def _is_own(default: Callable[[], Model]) -> bool:
+def _is_own(default: Callable[..., Model]) -> bool:
     """Whether this is the default method's model. The others keep their papers' at any size."""
     return isinstance(default, type) and issubclass(default, ScaledBFGS)
 
 
 def _are_sparse(exact: ExactHessians) -> bool:
-    """Whether the variables are many, and a first call of each Hessian gives a sparse matrix."""
+    """Whether a first call of each Hessian gives a sparse matrix."""
     problem, n = exact.problem, exact.problem.n
-    if n < LEAST_SPARSE_HESSIAN:
-        return False
     weights = np.full(problem.m, 1 / problem.m)
     parts = exact.at(problem.start, weights, np.ones(problem.constraints.size))
     return all(issparse(part) and entries(part).size <= n * n / DENSE_ROW for part in parts)

@@ -14,6 +14,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.sparse import csr_array, diags_array, eye_array
 
 from .._matrices import from_blocks
+from .._sparse.program import Curvature
 from .._tolerances import CLOSE
 from .._types import Array, Mask
 from .convexify import convex_factor
@@ -83,6 +84,16 @@ class CompactBFGS(Hessian):
         P = from_blocks([[diagonal, None, of_d.T], [None, one, of_v.T], [of_d, of_v, one]])
         E = np.hstack([self._pairs[CHANGES] * self._sizes, -np.eye(k, 2 * k)])
         return Lifted(P, csr_array(E))
+
+    def curvature(self) -> Curvature:
+        diagonal = diags_array(self._diagonal, format="csr")
+        if not (count := len(self._times)):
+            return Curvature(diagonal)
+        # Pairs that are yet to come are zeros, so that the pattern does not change with each.
+        rows = np.zeros((2, self._memory, self._sizes.size))
+        rows[:, :count] = self._pairs[CHANGES], self._mixing @ self._pairs
+        rows *= self._sizes
+        return Curvature(diagonal, np.concatenate(rows), np.repeat([1.0, -1.0], self._memory))
 
     def matrix(self) -> Array:
         """The n × n array."""

@@ -6,7 +6,7 @@ from scipy.optimize import OptimizeWarning
 from .._input.calls import Call, read_hessian
 from .._matrices import entries
 from .._problem import Point, Problem, Step
-from .._types import Array, Matrix
+from .._types import Array, Mask, Matrix
 from .._warn import warn
 
 
@@ -29,15 +29,18 @@ class ExactHessians:
             calls, self.nhev = [(self.hess, weights), *calls], self.nhev + 1
         return [read_hessian(hess, point.x, multipliers).copy() for hess, multipliers in calls]
 
-    def after(self, step: Step, new: Point, idle: float = 0.0) -> list[Matrix] | None:
-        """Each one at the end of a step; None, with one warning, unless all are finite.
+    def unknown_constraints(self) -> Mask:
+        """The rows of the nonlinear constraints that have none."""
+        constraints = self.problem.constraints
+        unknown = np.ones(constraints.size, bool)
+        unknown[constraints.linear] = False
+        for rows, _ in constraints.hessians:
+            unknown[rows] = False
+        return unknown
 
-        Every function has the weight ``idle`` on top of its multiplier.
-        """
-        weights = step.weights(self.problem.m)
-        if idle:
-            weights = weights + idle * np.where(self.problem.absolute, np.sign(new.values), 1.0)
-        parts = self.at(new, weights, step.cons_multipliers)
+    def after(self, step: Step, new: Point) -> list[Matrix] | None:
+        """Each one at the end of a step; None, with one warning, unless all are finite."""
+        parts = self.at(new, step.weights(self.problem.m), step.cons_multipliers)
         if all(np.isfinite(entries(part)).all() for part in parts):
             return parts
         if not self._warned:

@@ -46,12 +46,13 @@ class Indefinite(Factored, Model):
         self._set(H)
 
     def update(self, old: Point, step: Step, new: Point) -> None:
-        if self.convexified:
+        is_pinned = step.barrier is None  # A barrier's multipliers name no working set.
+        if self.convexified and is_pinned:
             step = replace(step, multipliers=self._own_multipliers(old, step))
         parts = self._exact.after(step, new)
         self._learn(new.x - old.x, step.gradient_change(old, new, self._exact.others(step)))
         if parts is not None and np.isfinite(H := self._learned + sum(map(dense, parts))).all():
-            self._set(H, _pinning(step, step.jac_at(new), new.cons_jac)[2])
+            self._set(H, _pinning(step, step.jac_at(new), new.cons_jac)[2] if is_pinned else None)
 
     @property
     def nhev(self) -> int:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._problem import Point, Step
+from .._sparse.program import Curvature
 from .._types import Array, Mask, Matrix
 from .limited import LimitedBFGS
 from .model import Lifted, Model
@@ -16,30 +17,25 @@ LONG_RUN, LONG_RUN_PER_VARIABLE = 100, 0.5
 class LargeModel(Model):
     """`LimitedBFGS`, unless there is more to hold than a diagonal and pairs.
 
-    That is a given array, or the known curvature of complex moduli. A ``dense`` model holds either,
-    but cannot go with sparse rows. There a ``sparse`` one holds the second.
+    A given array, or the known curvature of complex moduli, gets the ``dense`` model, if any.
     """
 
-    def __init__(self, dense: Model, sparse: Model) -> None:
-        self._model = self._dense = dense
-        self._sparse, self._updates = sparse, 0
+    def __init__(self, dense: Model | None) -> None:
+        self._dense = dense
 
     def reset(self, H: Matrix, point: Point) -> None:
-        is_complex = point.sample.values.dtype.kind == "c"
-        self._model, self._updates = LimitedBFGS(), 0
-        if point.is_sparse:
-            self._model = self._sparse if is_complex else self._model
-        elif (H.ndim == 2 and isinstance(H, np.ndarray)) or (is_complex and not point.is_large):
-            self._model = self._dense
+        is_complex = point.sample.values.dtype.kind == "c" and not point.is_large
+        is_given = H.ndim == 2 and isinstance(H, np.ndarray) and not point.is_sparse
+        self._model = self._dense if self._dense and (is_complex or is_given) else LimitedBFGS()
         self._model.reset(H, point)
-        self.is_factored, self.is_sparse = self._model.is_factored, self._model.is_sparse
+        self.is_factored, self._updates = self._model.is_factored, 0
         self.is_guess = not self.is_factored
 
     def update(self, old: Point, step: Step, new: Point) -> None:
         self._model.update(old, step, new)
         self._updates, self.is_guess = self._updates + 1, False
         long_run = self._updates >= max(LONG_RUN, LONG_RUN_PER_VARIABLE * new.x.size)
-        if long_run and not (self.is_factored or new.is_large):
+        if long_run and self._dense and not (self.is_factored or new.is_large):
             self.reset(self.matrix(), new)
 
     def dot(self, v: Array) -> Array:
@@ -56,6 +52,9 @@ class LargeModel(Model):
 
     def lifted(self) -> Lifted:
         return self._model.lifted()
+
+    def curvature(self) -> Curvature:
+        return self._model.curvature()
 
     def sparse_matrix(self) -> Matrix:
         return self._model.sparse_matrix()

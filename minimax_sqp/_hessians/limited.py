@@ -17,7 +17,6 @@ from .._types import TINY, Array, Matrix
 from .bfgs import POWELL_DAMPING
 from .compact import CompactBFGS
 from .convexify import positive_diagonal
-from .idle import idle_weight
 from .model import Model
 
 #: The memory is as many pairs as have this many entries in their steps, within these limits. Badly
@@ -57,11 +56,7 @@ class LimitedBFGS(CompactBFGS, Model):
         self._fading = self._first_fading = FLAT if point.values.size >= H.size else FADING
 
     def update(self, old: Point, step: Step, new: Point) -> None:
-        s, y = new.x - old.x, step.gradient_change(old, new)
-        if new.is_sparse:  # A diagonal only estimates the curvature, so its margin fades slowly.
-            weight = idle_weight(old, step, power=0.5)
-            y += weight * np.sign(s) * abs(step.jac_at(new) - step.jac).sum(axis=0)
-        self.learn(s, y, step)
+        self.learn(new.x - old.x, step.gradient_change(old, new), step)
 
     def sparse_matrix(self) -> Matrix:
         return diags_array(self._diagonal, format="csr")

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array, diags_array
 
 from .._problem import Point, Step
 from .._problem.point import NO_VALUES
+from .._sparse.program import Curvature
 from .._types import Array, Mask, Matrix
 from .convexify import gram_factor
 from .roots import DiagonalRoot, Root, TriangularRoot
@@ -35,8 +36,6 @@ class Hessian(ABC):
     is_factored = False
     #: Whether H is a first guess, so that a subproblem is not worth a long solve.
     is_guess = False
-    #: Whether H is a sparse matrix, of which only `lifted` is cheap.
-    is_sparse = False
 
     @abstractmethod
     def dot(self, v: Array) -> Array:
@@ -60,7 +59,11 @@ class Hessian(ABC):
 
     @abstractmethod
     def lifted(self) -> Lifted:
-        """H as the sparse back end takes it."""
+        """H as PIQP takes it."""
+
+    @abstractmethod
+    def curvature(self) -> Curvature:
+        """H as the interior-point iteration takes it."""
 
 
 class Factored(Hessian):
@@ -91,6 +94,9 @@ class Factored(Hessian):
     def lifted(self) -> Lifted:
         return Lifted.of(self._factor @ self._factor.T)
 
+    def curvature(self) -> Curvature:
+        return Curvature(csr_array(self._factor @ self._factor.T))
+
 
 class Diagonal(Hessian):
     """H = diag(root)²."""
@@ -114,17 +120,28 @@ class Diagonal(Hessian):
     def lifted(self) -> Lifted:
         return Lifted.of(diags_array(self.diagonal()))
 
+    def curvature(self) -> Curvature:
+        return Curvature(diags_array(self.diagonal(), format="csr"))
+
 
 class Model(Hessian):
     """A model of the Lagrangian's Hessian. Its products and solves are those of its convex form."""
 
     #: Whether the convex form is a larger matrix, because the model is not positive definite.
     convexified = False
+    #: Whether the model is one for the interior-point method.
+    is_sparse = False
+    #: A model that takes the place of this one if the rows prove to be sparse.
+    for_sparse_rows: "Model | None" = None
 
     @property
     def nhev(self) -> int:
         """How many exact Hessians have been evaluated."""
         return 0
+
+    def suited_to(self, point: Point) -> "Model":
+        """The model to use for a run whose Jacobians are like those at this point."""
+        return self.for_sparse_rows if point.is_sparse and self.for_sparse_rows else self
 
     @abstractmethod
     def reset(self, H: Matrix, point: Point) -> None:
@@ -134,9 +151,16 @@ class Model(Hessian):
     def update(self, old: Point, step: Step, new: Point) -> None:
         """Learn from the move between two points; ``step`` is the subproblem's at ``old``."""
 
+    def measure(self, point: Point, lengths: Array) -> None:
+        """Measure what has been learnt afresh, if a few more Jacobians are enough for that."""
+
     @abstractmethod
     def matrix(self) -> Array:
         """The model itself, which may be indefinite."""
+
+    def own_curvature(self) -> Curvature:
+        """The model itself, as the interior-point iteration takes it."""
+        return Curvature(csr_array(self.matrix()))
 
     def sparse_matrix(self) -> Matrix:
         """As much of the model as a sparse matrix can hold."""

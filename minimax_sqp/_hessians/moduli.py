@@ -11,8 +11,7 @@ from scipy.linalg import qr
 from .._input.absolute import unwinding
 from .._matrices import dense, scale_rows
 from .._problem import Point, Step
-from .._types import Array, Matrix
-from .idle import idle_weight
+from .._types import Array, Mask, Matrix
 from .scaled_bfgs import ScaledBFGS
 
 #: The learnt part stops fading at this part of the known curvature along the step. It still has to
@@ -20,22 +19,16 @@ from .scaled_bfgs import ScaledBFGS
 LEAST_LEARNT = 1e-6
 
 
-def modulus_terms(old: Point, step: Step, new: Point) -> tuple[Array, Matrix]:
-    """The change in the gradient from the first terms, and rows G for which GᵀG is the second."""
-    rows, weights = step.working_set()
-    absolute, shares = step.absolute[step.multipliers[: step.values.size] != 0], np.abs(weights)
-    if new.is_sparse and step.rows is None:
-        rows = np.arange(step.values.size)
-        weights = step.weights(step.values.size)
-        absolute = step.absolute
-        shares = np.abs(weights) + idle_weight(old, step)
-    jac = new.sample.jac[rows] if new.is_sparse else dense(new.sample.jac[rows])
-    before, now = (
-        scale_rows(unwinding(point.sample.values[rows], absolute), jac) for point in (old, new)
-    )
-    # Holding the phases leaves the second term out of y.
-    y = step.gradient_change(old, new) + weights @ (before - now).real
-    return y, scale_rows(np.sqrt(shares * absolute / new.fun), now.imag)
+def modulus_terms(
+    values: tuple[Array, Array], jac: Matrix, weights: Array, absolute: Mask, moduli: Array | float
+) -> tuple[Matrix, Matrix]:
+    """Two terms for some rows, from their complex values at two points and the second's Jacobian.
+
+    The first is Re(ū ∇f) under the old phases, so its change leaves the known curvature out. That
+    curvature is GᵀG, for the second term G and these ``weights`` and ``moduli``.
+    """
+    before, now = (scale_rows(unwinding(each, absolute), jac) for each in values)
+    return before.real, scale_rows(np.sqrt(abs(weights) * absolute / moduli), now.imag)
 
 
 class ModulusBFGS(ScaledBFGS):
@@ -53,8 +46,14 @@ class ModulusBFGS(ScaledBFGS):
         if not old.sample.values.dtype.kind == new.sample.values.dtype.kind == "c":
             super().update(old, step, new)
             return
-        s, (y, known) = new.x - old.x, modulus_terms(old, step, new)
-        known = dense(known)
+        rows, weights = step.working_set()
+        held = step.multipliers[: step.values.size] != 0
+        values, jac = (
+            (old.sample.values[rows], new.sample.values[rows]),
+            dense(new.sample.jac[rows]),
+        )
+        after, known = modulus_terms(values, jac, weights, step.absolute[held], new.fun)
+        s, y = new.x - old.x, step.gradient_change(old, new) + weights @ (after - new.rows(rows))
         if not np.isfinite(known).all():
             return
         if max(np.sum((s @ self._learnt) ** 2), abs(s @ y)) > LEAST_LEARNT * np.sum(

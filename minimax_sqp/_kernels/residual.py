@@ -25,6 +25,7 @@ def kkt_sums(
     x_scale: Array,
     steepest: Array,
     reach: float,
+    near: float,
     table: Array,
 ) -> tuple[float, float, float, float, float, float]:
     """Measure how far the multipliers are from proving that x is a KKT point.
@@ -38,6 +39,7 @@ def kkt_sums(
     - Σ s|x| and Σ sL;
     - max |d| / L.
 
+    A bound within ``near`` times L takes a multiplier, if the step has given it one.
     A bound within ``reach`` times L downhill is the most that x can move. That distance then stands
     for L in the first sum, and needs no second test.
     """
@@ -59,7 +61,7 @@ def kkt_sums(
         r, size = table[GRADIENT, j], table[MAGNITUDE, j]
         length = abs(x[j]) if abs(x[j]) > x_scale[j] else x_scale[j]
         room = upper[nc + j] - x[j] if r < 0.0 else x[j] - lower[nc + j]
-        if room <= ON_BOUND * length and (room == 0.0 or multipliers[m + nc + j] != 0.0):
+        if room <= near * length and (room == 0.0 or multipliers[m + nc + j] != 0.0):
             gap += abs(r) * room
             table[BOUND, j], table[GRADIENT, j], r = -r, 0.0, 0.0
         left = abs(r) - ROUNDING * size - table[ERROR, j]

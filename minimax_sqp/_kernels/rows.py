@@ -117,6 +117,18 @@ def add_dense_rows(weights: Array, rows: Array, sums: Array) -> None:
 
 
 @kernel
+def add_sparse_rows(
+    weights: Array, data: Array, columns: Indices, starts: Indices, sums: Array
+) -> None:
+    """The same, for the three arrays of a CSR matrix."""
+    for i in range(starts.size - 1):
+        if weights[i] != 0.0:
+            for k in range(starts[i], starts[i + 1]):
+                sums[0, columns[k]] += weights[i] * data[k]
+                sums[1, columns[k]] += abs(weights[i] * data[k])
+
+
+@kernel
 def scaled_size(d: Array, scale: Array) -> float:
     """max |d| / scale."""
     size = 0.0

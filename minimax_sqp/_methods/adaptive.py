@@ -19,7 +19,7 @@ Every accepted point lowers the worst recent merit by a part of the predicted de
 points are stationary, as in Grippo, Lampariello and Lucidi (1986). Near a regular solution the box
 is idle and the corrected full step is accepted, so BFGS's superlinear rate holds.
 
-A large sparse system of equations first goes as far as `DampedNewton` takes it.
+Large sparse problems go to `interior_point` instead.
 """
 
 from collections import deque
@@ -39,10 +39,10 @@ from .._hessians.moduli import ModulusBFGS
 from .._kernels.rows import scaled_size
 from .._problem import Point, Problem, Step
 from .._qp import Subproblem
-from .._tolerances import ABOVE_NOISE, FADED, ROUNDING_UNITS
+from .._tolerances import ABOVE_NOISE, ROUNDING_UNITS
 from .._types import Array
 from .base import Iterate, Method
-from .damped_newton import DampedNewton
+from .interior_point import interior_point
 
 #: How many iterates the test of step 3 looks back over, the present one included.
 MEMORY = 6
@@ -200,15 +200,10 @@ def adaptive(
     problem: Problem, subproblem: Subproblem, model: Model, options: Options, point: Point
 ) -> Iterator[Iterate]:
     """Yield the iterates from a point."""
-    length = 1.0
-    if point.is_sparse:
-        first = point.fun
-        point, length = yield from DampedNewton(problem, subproblem, model).iterates(point)
-        if 0 <= point.fun < FADED * first:
-            # What stops it this near a root is noise as a rule, and the caller measures that.
-            yield Iterate(point, subproblem.solve(point, model), length)
-            return
-    search = _Search(problem, subproblem, point)
+    if model.is_sparse:
+        yield from interior_point(problem, subproblem, model, None, point)
+        return
+    search, length = _Search(problem, subproblem, point), 1.0
     while True:
         step = search.propose(point, model)
         yield Iterate(point, step, length)

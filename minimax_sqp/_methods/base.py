@@ -45,5 +45,5 @@ class Method:
     iterates: Callable[[Problem, Subproblem, Model, Any, Point], Iterator[Iterate]]
     options: type
     takes: Literal["bounds", "inequalities", "equalities"] = "bounds"
-    model: Callable[[], Model] = DampedBFGS
+    model: Callable[..., Model] = DampedBFGS
     scaled: bool = False

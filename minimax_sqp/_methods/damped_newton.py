@@ -1,4 +1,4 @@
-"""Newton's method, with which the default method opens on a large sparse system of equations.
+"""Newton's method, with which the interior-point method opens on a system of equations.
 
 A step that must lower the largest residual crawls if the equations differ in size, or come from a
 fine grid. So steps are damped by the natural monotonicity test of Deuflhard (2011), which no
@@ -11,12 +11,15 @@ from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import structural_rank
 
 from .._acceptance.merit import Merit
-from .._hessians import Hessian
-from .._problem import Point, Problem, Step
-from .._qp import Subproblem
-from .._types import TINY, Array
+from .._matrices import scale_columns, stack
+from .._problem import NonFiniteJacobian, Point, Problem, Step
+from .._sparse.system import System
+from .._tolerances import ROUNDING
+from .._types import TINY, Array, Matrix
 from .base import Iterate
 
 #: An iterate has at most this part of the last one's merit.
@@ -37,16 +40,40 @@ class _Trial(NamedTuple):
     simplified: Array | None
 
 
-class DampedNewton:
-    """The steps for one problem. Among many solutions, they are the shortest under ``hessian``."""
+def is_system(problem: Problem, point: Point) -> bool:
+    """Whether all functions are absolute, and they and the equalities have a variable each."""
+    if not problem.absolute.all() or problem.m + np.sum(problem.lower == problem.upper) > problem.n:
+        return False
+    J = _jacobian(problem, point)
+    return bool(structural_rank(J) == J.shape[0])
 
-    def __init__(self, problem: Problem, subproblem: Subproblem, hessian: Hessian) -> None:
-        self._problem, self._subproblem, self._hessian = problem, subproblem, hessian
+
+def _jacobian(problem: Problem, point: Point) -> Matrix:
+    """That of the functions and the equalities, in the scaled variables that are not fixed."""
+    constraints, free = problem.constraints, np.flatnonzero(problem.domain.width > 0)
+    equalities, J = np.flatnonzero(constraints.lower == constraints.upper), csr_array(point.jac)
+    J = stack([J, point.cons_jac[equalities]]) if equalities.size else J
+    J = scale_columns(J, problem.scales.x_scale)
+    J.eliminate_zeros()
+    return J if free.size == problem.n else J[:, free]
+
+
+class DampedNewton:
+    """The steps for one problem. Among many solutions, they are the shortest in ``x_scale``."""
+
+    def __init__(self, problem: Problem, point: Point) -> None:
+        constraints = problem.constraints
+        self._problem, self._free = problem, np.flatnonzero(problem.domain.width > 0)
+        self._equalities = np.flatnonzero(constraints.lower == constraints.upper)
+        self._system = System(_jacobian(problem, point))
 
     def iterates(self, point: Point) -> Generator[Iterate, None, tuple[Point, float]]:
         """Yield iterates while there are any. Return the last, and the length that led to it."""
-        merit, length = Merit(self._problem, point), 1.0
-        while step := self._subproblem.solve_system(point, self._hessian):
+        problem, merit, length = self._problem, Merit(self._problem, point), 1.0
+        while (d := self._newton(point)) is not None:
+            # At a root, the weight of each function lies on both its sides, and cancels.
+            rows = None, point.values, problem.absolute, point.jac.copy()
+            step = Step(d, -point.fun, 0.0, *rows, np.zeros(problem.m + problem.lower.size))
             yield Iterate(point, step, length)
             if (found := self._descend(point, step, merit, REDUCTION * merit(point))) is None:
                 self._problem.need_jacobian(point)
@@ -63,12 +90,12 @@ class DampedNewton:
             if trial is None or trial.simplified is None:
                 return trial
             self._problem.differentiate(point := trial.point)
-            if (new := self._subproblem.solve_system(point, self._hessian)) is None:
+            if (new := self._newton(point)) is None:
                 return None
             # The change that the new Jacobian makes to the step shows how far that can be trusted.
-            change = self._norm(trial.simplified - new.d) * self._norm(new.d)
+            change = self._norm(trial.simplified - new) * self._norm(new)
             t = min(trial.t * self._norm(d) * self._norm(trial.simplified) / (change + TINY), 1.0)
-            d = new.d
+            d = new
         return None
 
     def _damp(self, point: Point, d: Array, t: float, merit: Merit, goal: float) -> _Trial | None:
@@ -78,7 +105,7 @@ class DampedNewton:
             if merit(trial) <= goal:
                 return _Trial(trial, t, None)
             cut = DEEPEST_CUT
-            if (simplified := self._simplified(point, trial)) is not None:
+            if (simplified := self._simplified(trial)) is not None:
                 if self._norm(simplified) < (1 - t / 4) * size:
                     return _Trial(trial, t, simplified)
                 bend = 2 * self._norm(simplified - (1 - t) * d)
@@ -86,12 +113,32 @@ class DampedNewton:
             t *= cut
         return None
 
-    def _simplified(self, point: Point, trial: Point) -> Array | None:
-        """The Newton step from the trial, under the point's Jacobian."""
-        if trial.fun == np.inf:
+    def _newton(self, point: Point) -> Array | None:
+        """The Newton step, unless it leaves the equations unsolved or crosses a limit."""
+        problem, J = self._problem, _jacobian(self._problem, point)
+        if not np.isfinite(J.data).all():
+            raise NonFiniteJacobian
+        self._solve = self._system.factorise(J)
+        if (d := self._simplified(point)) is None:
             return None
-        whole = self._subproblem.solve_system(point.through(trial), self._hessian)
-        return None if whole is None else point.x + whole.d - trial.x
+        reached = np.concatenate([point.cons + point.cons_jac @ d, point.x + d])
+        is_within = (problem.lower == problem.upper) | (
+            np.clip(reached, problem.lower, problem.upper) == reached
+        )
+        left = max(
+            abs(point.values + point.jac @ d).max() - ROUNDING * (abs(point.jac) @ abs(d)).max(),
+            0.0,
+        )
+        return d if is_within.all() and left <= REDUCTION * point.fun else None
+
+    def _simplified(self, point: Point) -> Array | None:
+        """The Newton step from a point, under the Jacobian that was factorised last."""
+        problem, d = self._problem, np.zeros(point.x.size)
+        if point.fun == np.inf:
+            return None
+        residuals = np.r_[point.values, (point.cons - problem.constraints.upper)[self._equalities]]
+        d[self._free] = problem.scales.x_scale[self._free] * self._solve(-residuals)
+        return d if np.isfinite(d).all() else None
 
     def _norm(self, d: Array) -> float:
         return float(np.linalg.norm(d / self._problem.scales.x_scale))

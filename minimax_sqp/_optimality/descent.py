@@ -44,7 +44,8 @@ def _descend(problem: Problem, start: Point, goal: float, negligible: float) -> 
     if start.feasible and start.fun < goal:
         return start
     problem.rescale(start)
-    subproblem, model, largest = Subproblem(problem), default_model(ADAPTIVE.model, problem), 0.0
+    subproblem, largest = Subproblem(problem), 0.0
+    model = default_model(ADAPTIVE.model, problem).suited_to(start)
     model.reset(_bold_diagonal(problem, subproblem, start, negligible), start)
     iterates = ADAPTIVE.iterates(problem, subproblem, model, ADAPTIVE.options(), start)
     for point, step, _ in islice(iterates, MOST_DESCENT_STEPS + min(problem.n, MANY_VARIABLES)):

@@ -59,6 +59,8 @@ def sample_gradients(problem: Problem, residual: Residual, history: History) -> 
     centre, bundle, radius = residual.point, _Bundle(problem, residual), SAMPLE_DISTANCE
     d = np.zeros(problem.n)
     most = min(SAMPLES_PER_VARIABLE * (problem.n + 1), affordable_vectors(4 * problem.n))
+    if centre.is_sparse:  # Each subproblem then costs as much as the run did.
+        most = min(most, SAMPLES_PER_VARIABLE)
     for count in range(most):
         # The next sample lies where the model expects a decrease, but off any kink that it knows.
         size = float(np.abs(d / bundle.units).max())

@@ -3,11 +3,10 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.sparse import eye_array
 
 from .._matrices import row_maxima, scale_rows
-from .._sparse.saddle import Saddle
-from .._tolerances import WITHIN_NOISE
+from .._sparse.kkt import ShortestSolution
+from .._tolerances import DWARFS, WITHIN_NOISE
 from .._types import EPS, TINY, Array, Mask, Matrix
 
 
@@ -83,9 +82,8 @@ class SparseNullSpace(NullSpace):
         self._factors = np.divide(1.0, sizes, out=np.zeros(sizes.size), where=sizes > TINY)
         if self.dimension:
             rows = scale_rows(self._factors, normals if free.all() else normals[:, free])
-            self._saddle = Saddle(eye_array(self.dimension, format="csr"), rows)
+            self._shortest = ShortestSolution(rows)
 
     def _nearest(self, v: Array, changes: Array | None) -> Array:
-        zeros = np.zeros(self._factors.size)
-        b = zeros if changes is None else self._factors * changes
-        return self._saddle.solve(-v, b, v, zeros)[0]
+        b = np.zeros(self._factors.size) if changes is None else self._factors * changes
+        return self._shortest.nearest(v, b, self.error / DWARFS)

@@ -11,9 +11,9 @@ import numpy as np
 
 from .._kernels.residual import ERROR, MAGNITUDE
 from .._matrices import NO_INDICES, add_rows
-from .._problem import Point, Problem
+from .._problem import Point, Problem, Step
 from .._tolerances import ABOVE_NOISE, FADED
-from .._types import Indices
+from .._types import Indices, Mask
 from .history import History
 from .residual import Residual
 
@@ -38,10 +38,12 @@ def stranded(
     that, at no cost.
     """
     point, step, table = residual.point, residual.step, residual.table
-    if step is None:
+    if step is None or step.is_linear:
         return NO_INDICES
     left = table[MAGNITUDE] - table[ERROR]
     faded = left < NO_INFLUENCE * history.steepest
+    if point.is_sparse and faded.any():
+        faded &= _have_lost_their_slopes(problem, point, step, history)
     if not faded.any():
         return NO_INDICES
     travel = point.x - history.first_x
@@ -63,6 +65,21 @@ def stranded(
         add_rows(step.cons_multipliers, other.cons_jac, sums)
         faded &= sums[MAGNITUDE] <= ABOVE_NOISE * (table[MAGNITUDE] + table[ERROR])
     return np.flatnonzero(faded)
+
+
+def _have_lost_their_slopes(problem: Problem, point: Point, step: Step, history: History) -> Mask:
+    """The variables whose slopes have fallen themselves. Most sparse rows only lose their weight.
+
+    A variable that is in an active constraint, or in inactive functions alone, does not count.
+    """
+    problem.need_jacobian(point)
+    active, every, limits = np.zeros((3, 2, problem.n))
+    add_rows(np.sign(step.multipliers) / problem.m, step.jac, active)
+    add_rows(np.ones(step.values.size), step.jac, every)
+    add_rows(step.cons_multipliers, point.cons_jac, limits)
+    matters = (active[MAGNITUDE] > 0) | (every[MAGNITUDE] == 0)
+    has_fallen = active[MAGNITUDE] < NO_INFLUENCE * history.first_slopes
+    return np.asarray(matters & has_fallen & (limits[MAGNITUDE] == 0))
 
 
 def revivals(

@@ -16,13 +16,15 @@ from .._memory import affordable_vectors
 from .._problem import Point, Problem, Step
 from .._problem.projection import shortest_step
 from .._tolerances import CLOSE, DWARFS, ROUNDING, WITHIN_NOISE
-from .._types import TINY, Array
+from .._types import EPS, TINY, Array
 from .active_set import ActiveSet
 from .null_space import NullSpace
 
 #: The most directions measured. Each costs a Jacobian.
 #: A large problem is always checked, and with half as many.
 MOST_DIRECTIONS = 40
+#: A vector that keeps this part of its length needs no second orthogonalisation.
+LITTLE_CANCELLATION = 0.1
 
 
 class ReducedHessian(NamedTuple):
@@ -62,7 +64,8 @@ def measure_reduced_hessian(
     W = basis[:count] @ products[:count].T
     del products
     values, vectors = np.linalg.eigh((W + W.T) / 2)
-    error = max(np.abs(W - W.T).max(initial=0) / 2, active.error / h)
+    largest_entry = np.abs(W).max(initial=0)
+    error = max(np.abs(W - W.T).max(initial=0) / 2, active.error / h, EPS * largest_entry)
     return ReducedHessian(values, vectors.T @ basis[:count], WITHIN_NOISE * error)
 
 
@@ -133,4 +136,6 @@ def _orthogonal(v: Array, space: NullSpace, basis: Array) -> Array | None:
         if not after > WITHIN_NOISE * space.error * before:
             return None
         v = v / after
+        if after > LITTLE_CANCELLATION * before:
+            break
     return v

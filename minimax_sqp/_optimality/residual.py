@@ -24,8 +24,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._derivatives.noise import value_sizes
-from .._kernels.residual import BOUND, ERROR, MAGNITUDE, TABLE_ROWS, kkt_sums
-from .._matrices import add_rows
+from .._kernels.residual import BOUND, ERROR, MAGNITUDE, ON_BOUND, TABLE_ROWS, kkt_sums
+from .._matrices import add_rows, entries
 from .._problem import Point, Problem, Step
 from .._problem.point import NO_VALUES
 from .._tolerances import (
@@ -124,9 +124,10 @@ def kkt_residual(
         spread = ROUNDING * float(table[MAGNITUDE] @ lengths) / problem.n
         table[ERROR] += np.divide(spread, lengths, out=np.zeros(problem.n), where=lengths > 0)
     reach = FAR if problem.n > MOST_DENSE else 0.0
+    near = 1 / EPS if step.barrier else ON_BOUND  # A barrier's bounds act from any distance.
     gap, slope, ratio, terms, variation, stride = kkt_sums(
         point.fun, step.values, step.absolute, point.cons, point.x, problem.lower, problem.upper,
-        step.multipliers, step.d, problem.scales.x_scale, history.steepest, reach, table,
+        step.multipliers, step.d, problem.scales.x_scale, history.steepest, reach, near, table,
     )  # fmt: skip
     if problem.inexact:  # A bound that pushes harder than the error leaves no doubt.
         error = np.maximum(table[ERROR] - np.abs(table[BOUND]), 0.0)
@@ -157,7 +158,7 @@ def kkt_residual(
         least = max(least, (decrease - forgiven) / fine, min(slope / scale, 1.0) ** EXPONENT)
         optimality = max(least, min(doubt / scale, 1.0) ** EXPONENT)
     may_be_root = point.is_sparse or size <= CLOSE * history.first_fun
-    if may_be_root and (floor := _root_noise(problem, point, step)):
+    if may_be_root and (floor := _root_noise(problem, point, step, history)):
         zero, least, optimality, noise = True, 0.0, 0.0, max(noise, floor)
     at_noise = zero or decrease > tol * fine or noise > tol * scale
     return Residual(
@@ -211,15 +212,20 @@ def _gradient_error(problem: Problem, point: Point, step: Step) -> Array:
     return error
 
 
-def _root_noise(problem: Problem, point: Point, step: Step) -> float:
+def _root_noise(problem: Problem, point: Point, step: Step, history: History) -> float:
     """The rounding of the absolute values, if each is lost in its own; otherwise zero.
 
     No absolute value is below zero, so such a point needs no multipliers. At the root of a square
-    system they all but vanish, and with them the terms that the noise is taken from.
+    system they all but vanish, and with them the terms that the noise is taken from. At a root
+    x = 0 rounding vanishes too, so |x| counts as at least a small part of its travel, up to 1.
     """
     if not step.absolute.any():
         return 0.0
-    floors = WITHIN_NOISE * _unit(problem) * abs(step.jac).dot(abs(point.x))
+    sizes = np.maximum(abs(point.x), CLOSE * np.minimum(abs(point.x - history.first_x), 1.0))
+    unit, top = WITHIN_NOISE * _unit(problem), abs(entries(step.jac)).max(initial=0.0)
+    if point.fun > unit * top * sizes.sum():
+        return 0.0
+    floors = unit * abs(step.jac).dot(sizes)
     lost = np.abs(step.values) <= floors
     largest = float(floors[step.absolute].max())
     return largest if point.fun <= largest and lost[step.absolute].all() else 0.0
@@ -229,14 +235,16 @@ def _without_false_multipliers(problem: Problem, point: Point, step: Step) -> St
     """The step with no multipliers on the constraints, if those are far worse than none.
 
     Under a model that is much too large, removing a violation of one rounding error takes huge
-    multipliers. They balance nothing, and would pass for a huge noise.
+    multipliers. They balance nothing, and would pass for a huge noise. So would those of a barrier
+    on dependent rows, which cancel and can grow without limit.
     """
     if not (point.cons.size and point.feasible):
         return None
     count, size = step.values.size, problem.lengths(point.x)
     own = np.abs(step.multipliers[:count]) @ abs(step.jac) @ size
     pull = step.cons_multipliers @ point.cons_jac + step.multipliers[-size.size :]
-    if not np.abs(pull) @ size > DWARFS * own:
+    rounding = EPS * np.abs(step.cons_multipliers) @ abs(point.cons_jac) @ size
+    if not (np.abs(pull) @ size > DWARFS * own or rounding > ABOVE_NOISE * CLOSE * own):
         return None
     multipliers = step.multipliers.copy()
     multipliers[count:] = 0.0

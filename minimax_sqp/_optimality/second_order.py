@@ -13,6 +13,7 @@ Directions are in variables divided by their lengths.
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice, product
 
 import numpy as np
@@ -58,6 +59,7 @@ class SecondOrder:
     ) -> None:
         point, self._negligible = residual.point, residual.negligible
         self._problem, self._point = problem, point
+        problem.need_jacobian(point)
         lengths, h = _choose_lengths(problem, point)
         assert residual.step is not None
         if not (point.is_large and residual.passes):
@@ -111,21 +113,26 @@ class SecondOrder:
     def starts(self) -> Iterator[Point]:
         """Points that are lower, or from which a descent may lead lower; the best guesses first."""
         curvatures, _, doubt = self._curvature
+        lengths, look = self._active.lengths, partial(self._problem.look, self._point)
+        moves = chain((look(lengths * d) for d in self._trials()), self._blind_moves())
         if not self._point.is_large:
             generic = self._generic_starts(bool((curvatures > doubt).all()))
-            return chain(self._lower_trials(), self._soft_starts(), generic)
+            soft = (start for line in self._soft_lines() for start in islice(line, 1))
+            return chain(self._lower_trials(moves), soft, generic)
         # A descent costs as much as the run did, so flatness is no reason for one. But an
         # eigenvector may leave most of many rows on their saddles, which a generic start does not.
         generic = self._generic_starts(False) if (curvatures < -doubt).any() else iter(())
-        return chain(islice(generic, 1), self._lower_trials(), self._soft_starts(), generic)
+        moves = chain(moves, chain.from_iterable(self._soft_lines()))
+        if self._point.is_sparse:
+            return chain(self._lower_trials(moves), islice(generic, 1))
+        return chain(islice(generic, 1), self._lower_trials(moves), generic)
 
-    def _lower_trials(self) -> Iterator[Point]:
-        """The trial steps that lead lower, once they are moved back onto the active rows."""
+    def _lower_trials(self, moves: Iterator[Point | None]) -> Iterator[Point]:
+        """The trial points that lead lower, once they are moved back onto the active rows."""
         problem, point, active = self._problem, self._point, self._active
         assert self._residual.step is not None
         prices = np.abs(self._residual.step.cons_multipliers)
-        moves = (problem.look(point, active.lengths * d) for d in self._trials())
-        for moved in chain(moves, self._blind_moves()):
+        for moved in moves:
             trial = moved
             for _ in range(MOST_PROJECTIONS + 1):
                 if trial is None or not active.rise(trial) < -self._negligible:
@@ -138,9 +145,10 @@ class SecondOrder:
                     break
                 trial = problem.look(trial, active.correction(trial))
 
-    def _soft_starts(self) -> Iterator[Point]:
-        """Next to an inflection the softest direction still curves upwards.
+    def _soft_lines(self) -> Iterator[Iterator[Point]]:
+        """For the flat directions and for the softest, the points where the Lagrangian is lower.
 
+        Next to an inflection the softest direction still curves upwards.
         Beside flat directions, it is tried only if its curvature has faded with its slope.
         """
         problem, point, active = self._problem, self._point, self._active
@@ -152,11 +160,9 @@ class SecondOrder:
         for soft in filter(np.any, (flat, softest)):
             d = generic_direction(int(soft.sum())) @ directions[soft]
             d *= FIRST_REACH * active.lengths / np.max(np.abs(d) / self._extent)
-            for t in (1.0, -1.0, SHRINKING[1], -SHRINKING[1]):
-                start = problem.look(point, problem.domain.inward(point.x, t * d))
-                if start and active.rise(start) < -self._negligible:
-                    yield start
-                    break
+            steps = [t * d for t in (1.0, -1.0, SHRINKING[1], -SHRINKING[1])]
+            ends = (problem.look(point, problem.domain.inward(point.x, step)) for step in steps)
+            yield (end for end in ends if end and active.rise(end) < -self._negligible)
 
     def _generic_starts(self, is_positive: bool) -> Iterator[Point]:
         """The limits and the other rows may block each of those ways, but not every descent.

@@ -51,6 +51,8 @@ def may_be_saddle(problem: Problem, residual: Residual, history: History, model:
         return False
     if (point.x == history.first_x).all():
         return True  # Nothing has shown that the slopes here are more than rounding.
+    if step.is_linear:
+        return False
     n, weights = point.x.size, step.multipliers[: -point.x.size]
     strong = is_strong(point, step, residual.table, problem.scales.lengths(point.x))
     held = weights.nonzero()[0]

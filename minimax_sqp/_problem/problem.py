@@ -266,8 +266,11 @@ class Problem:
             )
 
     def within_limits(self, point: Point, d: Array) -> Array:
-        """The nearest step to d that violates no linear constraint any further."""
-        if not self.constraints.linear.size:
+        """The nearest step to d that violates no linear constraint any further.
+
+        With sparse rows that costs as much as a whole solve, so only ``keep_feasible`` asks for it.
+        """
+        if not self.constraints.linear.size or (point.is_sparse and self.domain.kept is None):
             return d
         return self.constraints.project(point, d, self.domain, self.scales.x_scale)
 

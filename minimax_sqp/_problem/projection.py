@@ -4,10 +4,11 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from .._kernels.active_set import SOLVED, solve_qp
-from .._matrices import DENSE_ROW, row_maxima, scale_rows
-from .._sparse import Answer, SparseProgram, solve_sparse
+from .._matrices import DENSE_ROW
+from .._sparse.convex import solve_quadratic
+from .._sparse.program import Curvature
 from .._tolerances import ROUNDING
-from .._types import Array, Matrix
+from .._types import TINY, Array, Matrix
 
 #: From this many variables, the dense kernel's identity costs more than a sparse program does,
 #: unless the rows hold about as many entries.
@@ -32,16 +33,12 @@ def shortest_step(A: Matrix, x: Array, lower: Array, upper: Array) -> Array | No
 
 
 def _sparse_step(A: Matrix, x: Array, lower: Array, upper: Array) -> Array | None:
-    sizes, at, zeros = row_maxima(A), np.r_[A @ x, x], np.zeros(x.size)
-    sizes[sizes == 0] = 1.0
-    rows, sizes = scale_rows(1 / sizes, A), np.r_[sizes, np.ones(x.size)]
-    lower, upper = (lower - at) / sizes, (upper - at) / sizes
-    reach = np.maximum(np.r_[abs(rows).sum(axis=1), zeros], 1.0)
-    if not (unit := np.max(np.maximum(lower, -upper) / reach)) > 0:
-        return zeros
-    unit = max(unit, ROUNDING**0.5 * abs(x).max())  # Rounding alone must not look like a conflict.
-    rounding = ROUNDING * (abs(rows) @ abs(x)) / unit
-    identity, violated = eye_array(x.size, format="csr"), 1.0 * (upper < 0) - (lower > 0)
-    program = SparseProgram(identity, zeros, rows, lower / unit, upper / unit, rounding)
-    answer = solve_sparse(program, Answer(zeros, violated, False))
-    return None if answer is None or not program.is_feasible(answer.u) else unit * answer.u
+    at, n = np.r_[A @ x, x], x.size
+    lower, upper, reach = lower - at, upper - at, np.r_[abs(A).sum(axis=1), np.ones(n)]
+    if not (length := np.max(np.maximum(lower, -upper) / (reach + TINY))) > 0:
+        return np.zeros(n)
+    length = max(length, ROUNDING**0.5 * abs(x).max())  # Rounding must not look like a conflict.
+    hessian = Curvature(eye_array(n, format="csr") / length**2)
+    constant = np.zeros(1), np.zeros(1, bool), csr_array((1, n))
+    solution = solve_quadratic(hessian, constant, (A, lower, upper), np.full(n, length))
+    return None if solution is None else solution[0]

@@ -10,9 +10,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.linalg.blas import dnrm2
+from scipy.sparse import csr_array
 
 from .._derivatives.noise import generic_direction
-from .._matrices import column_norms
+from .._matrices import column_norms, row_maxima, scale_rows, stack
 from .._tolerances import CLOSE, DWARFS, FAR, LONG_ROUNDING, MANY_VARIABLES
 from .._types import Array, Indices, Mask
 from .point import NonFiniteJacobian, Point
@@ -98,6 +99,8 @@ class Scales(NamedTuple):
             crowd = min(together, LARGEST_CROWD)
         share = f_scale * crowd / together if crowd else f_scale
         reach = share / slopes
+        if point.is_sparse:
+            reach = np.minimum(reach, np.maximum(_dominant_move(point), size))
         if (reach <= DWARFS * size).all():  # The usual case, which the lines below leave alone.
             return Scales(_blend(reach, size), f_scale, crowd=crowd)
         others = _median(np.minimum(reach, np.maximum(size, 1.0)))
@@ -132,6 +135,17 @@ def _tested(point: Point, f_scale: float, slopes: Array, d: Array, nearby: Nearb
     turning = TURNS * d * column_norms(before) / column_norms(after - before)
     longest = np.where(now > FAR * slopes, parabola, turning)
     return np.where((d > 0) & (longest > 0), longest, np.inf)
+
+
+def _dominant_move(point: Point) -> Array:
+    """The least move of each variable that changes a row by the size |∇f|·|x| of its terms.
+
+    Most variables of a sparse problem act through constraints, and have next to no slope in F.
+    """
+    rows = abs(csr_array(stack([point.jac, point.cons_jac])))
+    terms = rows @ np.abs(point.x)
+    shares = scale_rows(np.divide(1.0, terms, out=np.zeros(terms.size), where=terms > 0), rows)
+    return 1 / row_maxima(csr_array(shares.T))
 
 
 def _slopes(point: Point, rows: Indices | None) -> Array:

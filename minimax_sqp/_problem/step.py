@@ -1,12 +1,26 @@
 """The solution of a subproblem."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from .._matrices import add_row_changes, dense
 from .._types import Array, Indices, Mask, Matrix
 from .point import Point
+
+
+class Barrier(Protocol):
+    """The way from an interior iterate to an answer."""
+
+    def sparse_step(self, tie: float) -> "Step":
+        """The step, with no multiplier on a row that is further than ``tie`` from its limit."""
+
+    def purified(self) -> "tuple[Point, Step] | None":
+        """A feasible point close by that lies on the active rows, and its sparse step.
+
+        It uses the method's factorisation, so the method must not have gone on.
+        """
 
 
 @dataclass(slots=True, eq=False)
@@ -24,6 +38,10 @@ class Step:
     multipliers : ndarray
         One for each of those functions, then each constraint row, then each variable. They are
         positive on an upper side and negative on a lower one.
+    barrier : Barrier or None
+        Present if the multipliers are those of a barrier, so that rows off their limits have some.
+    is_linear : bool
+        Whether the Jacobians have been the same at every point, of which one was generic.
     """
 
     d: Array
@@ -34,6 +52,8 @@ class Step:
     absolute: Mask
     jac: Matrix
     multipliers: Array
+    barrier: Barrier | None = None
+    is_linear: bool = False
 
     @property
     def cons_multipliers(self) -> Array:

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from .._hessians import Hessian
 from .._kernels.active_set import UNFINISHED
 from .._types import Array, Mask, Matrix
@@ -28,6 +30,15 @@ class QP(NamedTuple):
     radius: Array
     #: A typical change in each variable, by which `satisfies_rows` spreads the rounding of d.
     x_scale: Array | None = None
+
+    def room(self) -> tuple[Array, Array]:
+        """The least and the greatest change in each constraint, and then in each variable."""
+        at, box = np.r_[self.cons, self.x], np.r_[np.full(self.cons.size, np.inf), self.radius]
+        return np.maximum(self.lower - at, -box), np.minimum(self.upper - at, box)
+
+    def lengths(self) -> Array:
+        """A guess at |d|."""
+        return 1 / np.sqrt(self.hessian.diagonal()) if self.x_scale is None else self.x_scale
 
 
 #: A back end solves a subproblem into its other two arguments, the multipliers and d, and returns

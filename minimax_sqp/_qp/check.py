@@ -18,11 +18,8 @@ ALLOWED_EXCESS = 0.1
 ROW_ERROR = 1e-9
 
 
-def satisfies_rows(qp: QP, d: Array, z: float, sizes: Array | None = None) -> bool:
-    """Whether the step satisfies its rows, once it is clipped to its bounds as it will be.
-
-    The constraints may miss by the rounding of variables of these ``sizes``, or else of x.
-    """
+def satisfies_rows(qp: QP, d: Array, z: float) -> bool:
+    """Whether the step satisfies its rows, once it is clipped to its bounds as it will be."""
     moved = np.empty(d.size)
     level = qp.top + z + ALLOWED_EXCESS * abs(z) + LONG_ROUNDING * abs(qp.top)
     rows = qp.values, qp.absolute, *row_arrays(qp.jac)
@@ -31,5 +28,5 @@ def satisfies_rows(qp: QP, d: Array, z: float, sizes: Array | None = None) -> bo
     if not qp.cons.size:
         return True
     x_scale = np.ones(d.size) if qp.x_scale is None else qp.x_scale
-    limits = qp.x if sizes is None else sizes, qp.cons, *row_arrays(qp.cons_jac)
+    limits = qp.x, qp.cons, *row_arrays(qp.cons_jac)
     return stays_within(*limits, qp.lower, qp.upper, moved, ROW_ERROR, x_scale)

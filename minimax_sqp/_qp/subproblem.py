@@ -4,7 +4,7 @@ A back end sees a dense block of candidate rows. When the Jacobian is large, the
 the last working set and the highest rows, and one product ``jac @ d`` a round finds the rows that
 are missing from it. Nothing else touches the whole Jacobian, which may be sparse.
 
-Many sparse rows, or a sparse H, go to the sparse back end instead, and all at once.
+Many sparse rows go to the sparse back end instead, and all at once.
 
 Every back end that pivots has a limit on its work. Past that, the subproblem starts again from an
 interior point.
@@ -27,7 +27,7 @@ from .allowance import Allowance
 from .backend import QP, ROUGH, Backend
 from .dense import DenseBackend, solve_dense
 from .reduced import solve_from_interior, solve_reduced
-from .sparse import solve_as_system, solve_with_piqp
+from .sparse import solve_sparse
 
 #: Each round adds up to this many rows for each variable, and `LEAST_BATCH` more. A pass over the
 #: Jacobian costs more than a longer candidate list does.
@@ -50,7 +50,7 @@ def solve_block(
 ) -> tuple[int, float, float]:
     """Solve a subproblem that stands alone, by the back ends that suit its size."""
     if sparse:
-        return solve_with_piqp(qp, multipliers, d)
+        return solve_sparse(qp, multipliers, d)
     if d.size < MANY_VARIABLES:
         return solve_dense(qp, multipliers, d)
     result = solve_reduced(qp, multipliers, d, Allowance(d.size, multipliers.size - d.size))
@@ -68,9 +68,11 @@ class Subproblem:
     ) -> None:
         self._problem = problem
         self._backend: Backend | None = DenseBackend().solve if problem.n < MANY_VARIABLES else None
-        self._may_be_sparse = backend in (None, "piqp")
+        self._sparse_backend: Backend | None = None if backend else solve_sparse
         if backend == "piqp":
-            self._backend = solve_with_piqp
+            from .piqp_backend import solve_with_piqp
+
+            self._backend = self._sparse_backend = solve_with_piqp
         if backend == "osqp":
             from .osqp_backend import solve_with_osqp
 
@@ -110,8 +112,9 @@ class Subproblem:
         lower, upper = limits or (problem.lower, problem.upper)
         radius = self._unlimited if radius is None else radius
         setting = hessian, float(gamma), lower, upper, radius
-        if rows is None and self._is_sparse(point, hessian):
-            self._last = self._solve_whole(point, (solve_with_piqp, *setting))
+        if rows is None and (sparse := self._sparse(point, hessian)):
+            whole = point.jac.copy(), self._warm_start(None)
+            self._last = self._solve_block(point, (sparse, *setting), None, *whole)
             return self._last
         try:
             if self._is_rough:  # Then there is no working set to pivot from.
@@ -125,19 +128,10 @@ class Subproblem:
         self._last = step
         return step
 
-    def solve_system(self, point: Point, hessian: Hessian) -> Step | None:
-        """The shortest step that makes every linear model zero, if the sparse back end has one."""
-        if not self._is_sparse(point, hessian):
-            return None
-        limits = self._problem.lower, self._problem.upper, self._unlimited
-        step = self._solve_whole(point, (solve_as_system, hessian, 0.0, *limits))
-        self._last = step or self._last
-        return step
-
     def check_room(self, point: Point, hessian: Hessian) -> None:
         """Raise if the rows that a back end would hold dense cannot fit in memory."""
         problem = self._problem
-        if not self._is_sparse(point, hessian):
+        if not self._sparse(point, hessian):
             rows = min(problem.m, 2 * self._batch) + problem.constraints.size
             require_room(
                 (COPIES if problem.n >= MANY_VARIABLES else 2) * rows * problem.n,
@@ -146,19 +140,14 @@ class Subproblem:
                 "rows sparse.",
             )
 
-    def _is_sparse(self, point: Point, hessian: Hessian) -> bool:
-        """Whether the sparse back end takes all the rows at once."""
-        may_be = self._may_be_sparse and not hessian.is_factored
-        return may_be and (hessian.is_sparse or point.is_sparse)
+    def _sparse(self, point: Point, hessian: Hessian) -> Backend | None:
+        """The back end that takes all the rows at once, if they are sparse and may stay so."""
+        return self._sparse_backend if point.is_sparse and not hessian.is_factored else None
 
     def _allowance(self) -> Allowance:
         problem = self._problem
         rows = min(problem.m, 2 * self._interior_batch) + problem.constraints.size
         return Allowance(problem.n, rows)
-
-    def _solve_whole(self, point: Point, setting: Setting) -> Step | None:
-        """Solve on all the rows at once, as they are stored."""
-        return self._solve_block(point, setting, None, point.jac.copy(), self._warm_start(None))
 
     def _solve_rows(
         self, point: Point, setting: Setting, rows: Indices | None, batch: int

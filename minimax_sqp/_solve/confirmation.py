@@ -42,6 +42,9 @@ def conclude(state: State) -> Phase | Outcome:
         lower_point(problem, residual, past_degenerate_limits(problem, residual))
     best = problem.best
     lead, noise = residual.point.fun - best.fun, noise_at(problem, residual, best)
+    if best.maxcv and residual.step is not None:  # Large multipliers make much of a tolerance.
+        excess = np.maximum(problem.constraints.excess(best.cons), 0.0)
+        lead -= float(abs(residual.step.cons_multipliers) @ excess)
     if best.feasible and lead > WITHIN_NOISE * noise:
         slight = lead <= residual.tol * residual.scale + ABOVE_NOISE * noise
         # An objective that counts as zero may yet gain digits, but only while restarts are left.
@@ -79,6 +82,8 @@ def _is_other_point(problem: Problem, checked: Residual, other: Residual) -> boo
 def _passing_at(state: State, best: Point) -> Residual | None:
     """The residual of a point that is slightly lower than the last, if that may end the run."""
     last = state.last
+    if last.point.is_sparse:  # There other multipliers would cost as much as the whole run.
+        return last
     state.problem.accept(best)
     if last.kink:
         return replace(last, point=best)

@@ -15,6 +15,7 @@ from .._status import Outcome
 from .._tolerances import ABOVE_NOISE, CLOSE
 from .confirmation import conclude, confirm
 from .limits import check_limits, has_run_off, record_iterate
+from .purification import Purifier
 from .recovery import recover, retreat
 from .refinement import improve_differences, refine
 from .restoration import restore
@@ -55,7 +56,8 @@ def start(state: State) -> Phase:
     if check and (fault := problem.find_wrong_derivative(point)):
         raise ValueError(f"`check_jac` failed at the start. {fault}")
     problem.rescale(point, warm.scales)
-    if not warm.keep_model:
+    chosen, state.model = state.model, state.model.suited_to(point)
+    if not warm.keep_model or state.model is not chosen:
         first = problem.scales.diagonal() if state.settings.method.scaled else np.ones(problem.n)
         state.model.reset(first if warm.hessian is None else warm.hessian, point)
     state.has_model = True
@@ -66,25 +68,35 @@ def start(state: State) -> Phase:
 def iterate(state: State) -> Phase | Outcome:
     """Follow the method until its iterate is stationary, or it makes no progress."""
     problem, (method, own, options, *_) = state.problem, state.settings
-    idle, mark, short = 0, np.inf, False
+    idle, mark, short, purifier = 0, np.inf, False, Purifier(state)
     for point, step, length in method.iterates(
         problem, state.subproblem, state.model, own, state.start
     ):
         last, residual = state.residual, state.residual_at(point, step)
         if outcome := record_iterate(state, residual, length) or check_limits(state, short):
             return outcome
+        if step and step.barrier:
+            if pure := purifier.answer(step.barrier):
+                return _end_at(state, pure)
         # Measured noise forgives much, so a point that needs it gets one more step.
-        if residual.stationary and not (problem.measured and last and not last.stationary):
+        elif residual.stationary and not (problem.measured and last and not last.stationary):
             break
         # A step below `xtol` is still taken: near a minimum it brings several digits.
         short = bool(step and options.xtol is not None and np.linalg.norm(step.d) <= options.xtol)
         if residual.too_coarse and point.feasible and (phase := improve_differences(state)):
             return phase
+        if step and step.barrier:
+            continue  # A barrier's progress need not show in F, so the method judges it.
         if point is state.start or residual.optimality < mark / 2 or _progressed(last, residual):
             idle, mark = 0, residual.optimality
         elif (idle := idle + 1) == MOST_IDLE:
             break
-    return Phase.REFINE
+    return _end_at(state, pure) if (pure := purifier.last_resort()) else Phase.REFINE
+
+
+def _end_at(state: State, purified: Residual) -> Phase | Outcome:
+    state.arrival = "purified"
+    return record_iterate(state, purified, 1.0) or Phase.REFINE
 
 
 def _progressed(last: Residual | None, residual: Residual) -> bool:

@@ -10,9 +10,11 @@ from .._clock import OutOfTime, check_time, until
 from .._hessians import Model
 from .._hessians.choice import default_model
 from .._input.options import Options
+from .._matrices import scale_columns
 from .._methods import ADAPTIVE
-from .._problem import Problem
+from .._problem import Point, Problem
 from .._problem.entry import Entry
+from .._problem.projection import shortest_step
 from .._problem.violation import violation_problem
 from .._status import Outcome
 from .._types import Array
@@ -38,6 +40,9 @@ def restore(state: State, solve: Solve) -> Phase | Outcome:
     state.announce("feasibility restoration")
     problem.rescale(point)
     scale = problem.constraint_scales(point)
+    if point.is_sparse and (near := _project(problem, point, scale)):
+        is_allowed = spend_retry(state, state.residual_at(near, None))
+        return restart(state, near, "restored") if is_allowed else _status.STALLED
     violation = violation_problem(problem, point, point.x, scale)
     least = _vanishes(violation, state.maxiter, solve) is False
     if least and not np.array_equal(point.x, state.history.first_x):
@@ -64,6 +69,24 @@ def restore(state: State, solve: Solve) -> Phase | Outcome:
             state.arrival = "restored"
             return record_iterate(state, residual, 1.0) or _status.INFEASIBLE
     return restart(state, point, "restored") if spend_retry(state, residual) else _status.STALLED
+
+
+def _project(problem: Problem, point: Point, scale: Array) -> Point | None:
+    """A feasible point close by, if Newton's method on the constraints converges to one.
+
+    An interior-point run on the violation would end anywhere in the feasible set.
+    """
+    units, trial = problem.scales.lengths(point.x), point
+    while not trial.feasible:
+        at, sizes = np.r_[trial.cons, trial.x], np.r_[np.ones(scale.size), units]
+        limits = (problem.lower - at) / sizes, (problem.upper - at) / sizes
+        d = shortest_step(scale_columns(trial.cons_jac, units), np.zeros(problem.n), *limits)
+        moved = None if d is None else problem.move(trial, units * d)
+        if not (moved and problem.violation(moved, scale) < problem.violation(trial, scale) / 2):
+            problem.accept(point)
+            return None
+        problem.accept(trial := moved)
+    return trial
 
 
 def enter(entry: Entry, settings: Settings, solve: Solve) -> tuple[Array, Outcome | None]:

@@ -37,7 +37,7 @@ def make_result(state: State) -> OptimizeResult:
         # A function with no multiplier meets the maximum only as closely as x is known.
         tie = max(CLOSE * residual.scale, ABOVE_NOISE * residual.noise)
     active = problem.heights(point) >= point.fun - tie
-    if success:
+    if success and not (residual.step and residual.step.barrier):
         active |= weights != 0
     jac = point.sample.jac
     if jac is None:
