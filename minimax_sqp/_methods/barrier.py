@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._acceptance.filter import Filter
+from .._kernels.sides import to_boundary
 from .._problem import Point, Problem
 from .._problem.domain import EmptyDomainError
-from .._sparse.newton import Direction, Newton, to_boundary
+from .._sparse.newton import Direction, Newton
 from .._sparse.program import PrimalDual, Program, Values
 from .._tolerances import ABOVE_NOISE, CLOSE, ROUNDING
 from .._types import Array

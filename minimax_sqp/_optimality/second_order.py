@@ -175,6 +175,8 @@ class SecondOrder:
         lengths = local_lengths(problem, self._residual, self._spread)
         for seed in range(1 if is_positive else MOST_DESCENTS):
             if start := problem.look(point, nudge(problem, point, NUDGE * lengths, seed)):
+                if point.is_sparse and start.fun > point.fun + self._spread:
+                    continue  # The inactive rows are steep, and would undo all that the run did.
                 misses = step.misses(point, start)
                 bend = 0.0 if is_positive else np.min(step.multipliers[: misses.size] * misses)
                 if min(bend, active.rise(start)) < -self._negligible:

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels.sides import spread_to_sides, to_boundary
 from .._tolerances import CLOSE, LONG_ROUNDING, ROUNDING
 from .._types import TINY, Array
 from .program import PrimalDual, Program
@@ -86,11 +87,11 @@ class Newton:
         self.program, self.iterate = program, iterate
         count, (up, down), weight = program.function_sides, program.pairs, program.weight
         self.D = D = iterate.lam / iterate.s
-        self._w = np.maximum(program.by_row(D), TINY**0.5)
+        self._w = np.maximum(program.by_row(program.signs, program.signs * D), TINY**0.5)
         shares = D / self._w[program.rows]
         self._signed_shares, self._pair_shares = program.signs * shares, (shares[up], shares[down])
         self._coupling = 2 * shares[up] * D[down] * (up < count)
-        self._z_column = -program.by_row(self._signed_shares)[: program.m]
+        self._z_column = -program.by_row(program.signs, shares)[: program.m]
         self.system = program.system(self._w, self._z_column, curved)
 
         x = program.scaled(iterate.at.x)
@@ -185,19 +186,20 @@ class Newton:
     ) -> Direction:
         """The solution of the equations, with these in the place of ∇L, t, g + s and c."""
         program, (up, down), (of_up, of_down) = self.program, self.program.pairs, self._pair_shares
-        goal = program.by_row(program.signs * t) / -self._w
+        goal = -program.by_row(program.signs, t) / self._w
         goal[program.equalities] = -c
         common, b = of_down * t[up] + of_up * t[down], -gradient
         b[-1] += 2 * common[: program.function_sides - program.m].sum()
         accuracy = max(FORCING * min(self.error, FORCING), 10 * ROUNDING)
         tolerances = (accuracy * self._force, accuracy) if refine else None
         v, u, change = self.system.solve(b, goal, tolerances)
-        z, lam = float(v[-1]), self._signed_shares * u[program.rows]
+        z, lam, s = float(v[-1]), np.zeros(t.size), -residual
+        spread_to_sides(program.rows, self._signed_shares, u, lam)
         common -= self._coupling * z
         lam[up] += common
         lam[down] += common
         change[: program.m] -= self._z_column * z
-        s = -residual - program.signs * change[program.rows]
+        spread_to_sides(program.rows, program.signs, -change, s)
         s[: program.function_sides] += z
         return Direction(v[:-1], z, s, lam, u[program.equalities])
 
@@ -221,8 +223,3 @@ class Progress:
             now = iterate.infeasibility, newton.mean_error, iterate.z
             self._lows, self._waited = np.minimum(self._lows, now), 0
         return self._waited >= self._patience
-
-
-def to_boundary(values: Array, changes: Array, fraction: float = 1.0) -> float:
-    """The largest α ≤ 1 with values + α changes ≥ (1 − fraction) values."""
-    return fraction / max(-float((changes / values).min()), fraction)

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from .._kernels.sides import add_by_row, spread_to_sides
 from .._types import TINY, Array, Mask, Matrix
 from .kkt import KKTSystem
 from .pattern import Pattern
@@ -140,7 +141,8 @@ class Program:
         """g and c."""
         values = np.concatenate([at.functions, at.constraints, at.x[self.bounded]])
         values *= self.row_scales
-        g = self.signs * values[self.rows] - self.limits
+        g = -self.limits
+        spread_to_sides(self.rows, self.signs, values, g)
         g[: self.function_sides] -= z
         return g, values[self.equalities] - self._targets
 
@@ -174,13 +176,15 @@ class Program:
             product += (self._added_signs * (rows @ x)) @ rows
         return product
 
-    def by_row(self, of_sides: Array) -> Array:
-        """The sum over the sides of each row of G."""
-        return np.asarray(np.bincount(self.rows, of_sides, self.G.shape[0]), float)
+    def by_row(self, factors: Array, of_sides: Array) -> Array:
+        """For each row of G, the sum over its sides of these products."""
+        sums = np.zeros(self.G.shape[0])
+        add_by_row(self.rows, factors, of_sides, sums)
+        return sums
 
     def row_multipliers(self, lam: Array, y: Array) -> Array:
         """The signed multiplier of each row of G."""
-        multipliers = self.by_row(self.signs * lam)
+        multipliers = self.by_row(self.signs, lam)
         multipliers[self.equalities] = y
         return multipliers
 
@@ -260,7 +264,9 @@ class Program:
             np.full(first, n), constraints.columns, self.bounded, np.tile(np.arange(n), self._added)
         ]
         columns[self._places[0]] = functions.columns
-        self.G = csr_array((np.ones(columns.size), columns, starts), shape=(lengths.size, n + 1))
+        kind = np.min_scalar_type(-max(columns.size, n + 1, 2**16))  # Short indices are faster.
+        layout = columns.astype(kind), starts.astype(kind)
+        self.G = csr_array((np.ones(columns.size), *layout), shape=(lengths.size, n + 1))
         self._GT = self.G.T
         self._factors = (
             self.row_scales[0] * self.units[functions.columns],
