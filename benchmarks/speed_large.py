@@ -79,7 +79,12 @@ def growth(options: argparse.Namespace) -> Section:
         label, times, peaks = f"`{builder.__name__}`" + " with `hess`" * exact, [], []
         for n in least, 10 * least:
             build = partial(with_hessian, partial(builder, n)) if exact else partial(builder, n)
-            timing = measure(ours_succeeding, build(), options.repeats, options.large_limit)
+            # The best of several at either size, since a long run is not repeated otherwise.
+            runs = [
+                measure(ours_succeeding, build(), options.repeats, options.large_limit)
+                for _ in range(3)
+            ]
+            timing = min(runs, key=lambda each: each.wall)
             peak, resident = (np.nan, np.nan) if timing.remark else _memory(build)
             times.append(timing.wall / max(timing.nit, 1))
             peaks.append(peak)

@@ -152,7 +152,7 @@ def peak_bytes(problem: Problem) -> int:
 
 def seconds(value: float) -> str:
     """A duration to three digits, in a unit that suits it."""
-    if value >= 1:
+    if value >= 0.9995:
         return f"{value:.3g} s"
     return f"{value * 1e3:.3g} ms" if value >= 1e-3 else f"{value * 1e6:.3g} µs"
 
