@@ -106,17 +106,24 @@ class _CentralPath:
             self._program = Program(problem.absolute, limits, self._jacobians, distance * lengths)
 
     def iterates(self) -> Iterator[Iterate]:
-        problem, program, start = self._problem, self._program, self._start
-        yield Iterate(start, self._first, 1.0)
-        probe = LINEARITY_PROBE * program.units * generic_direction(problem.n)
-        other = problem.nearby(start, probe)
-        self._is_linear = other is not None and self._has_first_jacobians(other)
+        yield Iterate(self._start, self._first, 1.0)
+        self._is_linear = self._probe()
         if self._is_linear and (yield from self._linear_iterates()):
             return
         self._is_linear = False
-        if other:  # A generic point shows the entries that happen to be zero at the start.
-            program.linearise((other.jac, other.cons_jac))
         yield from self._nonlinear_iterates()
+
+    def _probe(self) -> bool:
+        """Whether the Jacobians are the same at a generic point nearby.
+
+        That point also shows the program the entries that happen to be zero at the start.
+        """
+        d = LINEARITY_PROBE * self._program.units * generic_direction(self._problem.n)
+        if (other := self._problem.nearby(self._start, d)) is None:
+            return False
+        if not (is_same := self._has_first_jacobians(other)):
+            self._program.linearise((other.jac, other.cons_jac))
+        return is_same
 
     def _linear_iterates(self) -> Generator[Iterate, None, bool]:
         """Yield the iterates of a linear program. Return False if it proves not to be one."""
@@ -235,20 +242,15 @@ class _CentralPath:
     def _inside(self, margin: float) -> Array | None:
         """The nearest point to the start that is this far inside the bounds and the kept rows."""
         program, kept, x = self._program, self._problem.constraints.domain.kept, self._start.x
-        lower, upper = (
-            program.lower + margin * program.units,
-            program.upper - margin * program.units,
-        )
+        room = margin * program.units
+        lower, upper = program.lower + room, program.upper - room
         if kept is None:
             return np.clip(x, lower, upper)
         units = np.where(program.units > 0, program.units, 1.0)
-        A = scale_columns(kept[0], units)
-        room = kept[1] - kept[0] @ x - margin * row_norms(kept[0], program.units)
-        limits = (
-            np.r_[np.full(room.size, -np.inf), (lower - x) / units],
-            np.r_[room, (upper - x) / units],
-        )
-        d = shortest_step(A, np.zeros(x.size), *limits)
+        A, b = kept
+        slack = b - A @ x - row_norms(A, room)
+        low, high = np.r_[slack - np.inf, (lower - x) / units], np.r_[slack, (upper - x) / units]
+        d = shortest_step(scale_columns(A, units), np.zeros(x.size), low, high)
         return None if d is None else np.clip(x + units * d, lower, upper)
 
     def _kept_sides(self) -> Mask:

@@ -24,8 +24,8 @@ class History:
         The start, and F there.
     steepest, worst_error : ndarray
         In each variable, the largest that the weighted gradients have been, and their error.
-    first_slopes : ndarray
-        The first of those weighted gradients.
+    first_slopes : ndarray or 0
+        The first of those weighted gradients, if the functions' Jacobian is sparse.
     decreases : deque of float
         The last values of dᵀHd.
     gradients : list of ndarray
@@ -36,14 +36,14 @@ class History:
         self.first_x, self.first_fun = first_x, first_fun
         self._peaks = np.zeros((TABLE_ROWS, first_x.size))
         self.steepest, self.worst_error = self._peaks[MAGNITUDE], self._peaks[ERROR]
-        self.first_slopes = np.zeros(first_x.size)
+        self.first_slopes: Array | float = 0.0
         self.gradients: list[Array] = []
         self.decreases: deque[float] = deque(maxlen=RECENT)
 
     def record(self, step: Step, table: Array, moved: bool) -> None:
         """Add an iterate, from its step and its residual's table. It may be the last one again."""
-        if not self.decreases:
-            self.first_slopes = table[MAGNITUDE]
+        if not (self.decreases or isinstance(step.jac, np.ndarray)):
+            self.first_slopes = table[MAGNITUDE].copy()
         if moved:
             self.decreases.append(step.curvature)
         np.maximum(self._peaks, table, out=self._peaks)

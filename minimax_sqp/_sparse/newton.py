@@ -159,9 +159,8 @@ class Newton:
                 break
             primal, dual = (min(length + AMBITION, 1.0) for length in lengths)
             products = (s + primal * d.s) * (lam + dual * d.lam)
-            r = r + np.maximum(
-                np.clip(products, mu / CENTRED, mu * CENTRED) - products, -mu * CENTRED
-            )
+            wanted = np.clip(products, mu / CENTRED, mu * CENTRED)
+            r = r + np.maximum(wanted - products, -mu * CENTRED)
             if not sum(self.lengths(corrected := self.direction(r))) > sum(lengths):
                 break
             d = corrected
@@ -169,9 +168,8 @@ class Newton:
 
     def lengths(self, d: Direction, fraction: float = 1.0) -> tuple[float, float]:
         """The primal and the dual step length, up to 1, that go this part of the way to zero."""
-        return to_boundary(self.iterate.s, d.s, fraction), to_boundary(
-            self.iterate.lam, d.lam, fraction
-        )
+        s, lam = self.iterate.s, self.iterate.lam
+        return to_boundary(s, d.s, fraction), to_boundary(lam, d.lam, fraction)
 
     def stride(self, d: Direction) -> float:
         """max |dx| / max(|x|, 1)."""
