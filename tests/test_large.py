@@ -254,7 +254,7 @@ class TestVerdicts:
             lambda x: x - y, np.zeros(N), jac=lambda x: identity, constraints=[steps] * tied
         )
         assert result.status == 5
-        assert result.nit <= (400 if tied else 20)
+        assert result.nit <= (200 if tied else 20)
 
     @pytest.mark.parametrize(
         ("build", "entry", "factor"),

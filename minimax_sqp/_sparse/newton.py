@@ -31,7 +31,7 @@ LONG_STEP, MOST_CORRECTORS = 0.7, 2
 #: Each aims this much further, and brings every product sλ within this factor of μ.
 AMBITION, CENTRED = 0.3, 10.0
 #: An error has fallen if it is below this part of its lowest value, and z if it has fallen by this
-#: part of the gap.
+#: part of what it can still gain.
 FALLEN, LEAST_DECREASE = 0.99, 1e-3
 #: The part that a `Prediction` asks of the gap. To allow for descent, μ may grow by this factor.
 LEAST_GAP, MOST_GROWTH = 0.1, 10.0
@@ -207,11 +207,16 @@ class Progress:
 
     def __init__(self, patience: int) -> None:
         self._patience, self._waited, self._lows = patience, 0, np.full(3, np.inf)
+        self._highest = -np.inf
 
     def has_stalled(self, newton: Newton) -> bool:
         """Take in an iteration; return whether it is the last of ``patience`` such in a row."""
         iterate, (infeasibility, error, z) = newton.iterate, self._lows
-        decrease = max(LEAST_DECREASE * iterate.gap / newton.program.weight, ROUNDING * newton.size)
+        self._highest = max(self._highest, iterate.z)
+        # The gap bounds what z can still gain only where ∇L = 0, and down a ray that is never so.
+        reach = min(newton.size, self._highest - iterate.z)
+        possible = iterate.gap / newton.program.weight + min(newton.dual_error, 1.0) * reach
+        decrease = max(LEAST_DECREASE * possible, ROUNDING * newton.size)
         self._waited += 1
         if (
             LONG_ROUNDING < iterate.infeasibility < FALLEN * infeasibility
