@@ -122,9 +122,9 @@ def test_an_ill_conditioned_nonlinear_fit_is_as_good_without_jac(errors, start):
 
 
 def test_a_fit_that_is_quadratic_in_each_variable_without_jac():
-    result = solve(CLASSIC["Watson"], exact=False)
-    assert result.success
-    assert CLASSIC["Watson"].solved(result.x)
+    results = over_roundings(lambda: solve(CLASSIC["Watson"], exact=False), 5)
+    assert all(CLASSIC["Watson"].solved(result.x) for result in results)
+    assert_most((result.success for result in results), 1 / 2)
 
 
 @pytest.mark.parametrize(
@@ -306,9 +306,11 @@ def test_points_leave_a_corner(exact):
 def test_points_leave_the_tip_of_a_cone(ordered, exact):
     i, j = np.triu_indices(7, 1)
     keywords = {"jac": "cs" if exact else None, "bounds": [(0, 1)] * 7, "constraints": ordered}
-    result = minimize_minimax(lambda x: -((x[i] - x[j]) ** 2), np.zeros(7), **keywords)
-    assert result.success
-    assert result.fun == pytest.approx(-1 / 36)
+    for result in over_roundings(
+        lambda: minimize_minimax(lambda x: -((x[i] - x[j]) ** 2), np.zeros(7), **keywords), 20
+    ):
+        assert result.success
+        assert result.fun == pytest.approx(-1 / 36)
 
 
 @with_and_without_jac

@@ -11,7 +11,7 @@ from .._hessians.choice import default_model
 from .._methods import ADAPTIVE
 from .._problem import NonFiniteJacobian, Point, Problem
 from .._qp import Subproblem
-from .._tolerances import ABOVE_NOISE, FAR, MANY_VARIABLES
+from .._tolerances import ABOVE_NOISE, FAR, MANY_VARIABLES, ROUNDING
 from .._types import EPS, Array
 from .residual import Residual
 
@@ -28,8 +28,13 @@ def lower_point(problem: Problem, residual: Residual, starts: Iterable[Point]) -
 
     A saddle on the bounds, or a plateau, may have no way down that one step could find.
     """
-    goal, scales, found = residual.point.fun - residual.negligible, problem.scales, None
+    top, scales, found = residual.point.fun - residual.negligible, problem.scales, None
+    heights = problem.heights(residual.point)
     for start in islice(starts, 2 * MOST_DESCENTS):
+        # Where F = 0 nothing is negligible, but the rounding of the tied functions' fall is.
+        goal = top - ROUNDING * np.max(
+            (heights - problem.heights(start))[heights >= top], initial=0
+        )
         with suppress(NonFiniteJacobian):
             found = _descend(problem, start, goal, residual.negligible)
         problem.rescale(residual.point, scales)

@@ -48,7 +48,8 @@ def conclude(state: State) -> Phase | Outcome:
     if best.feasible and lead > WITHIN_NOISE * noise:
         slight = lead <= residual.tol * residual.scale + ABOVE_NOISE * noise
         # An objective that counts as zero may yet gain digits, but only while restarts are left.
-        slight |= residual.zero and state.retries >= MOST_RETRIES
+        stays_zero = residual.zero and abs(best.fun) <= abs(residual.point.fun)
+        slight |= stays_zero and state.retries >= MOST_RETRIES
         if slight and (lowest := _passing_at(state, best)):
             state.arrival = "lowest"
             if outcome := record_iterate(state, lowest, 1.0):
