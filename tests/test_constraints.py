@@ -158,5 +158,6 @@ def test_kept_rows_hold_in_a_corner_where_no_variable_can_move_alone(steepness, 
     assert result.success
     assert result.nfev == len(funs.points)
     assert_allclose(result.x, 0, atol=1e-8)
-    assert_allclose(result.jac, [[0.1, 1]], rtol=1e-5)
+    # The wedge multiplies the error of a forward difference, about 3e-8, by its steepness.
+    assert_allclose(result.jac, [[0.1, 1]], atol=1e-5)
     assert np.min(np.array(funs.points) @ wedge.A.T) >= -1e-12

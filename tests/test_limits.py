@@ -88,15 +88,13 @@ def test_fun_limit_waits_for_feasibility():
 
 @every_method
 def test_tol_bounds_the_optimality(method):
-    loose, tight = (
-        minimize_minimax(cb2, CB2_START, jac=cb2_jac, method=method, tol=tol)
-        for tol in (1e-2, 1e-10)
-    )
-    assert loose.success
-    assert tight.success
-    assert tight.optimality <= 1e-10
-    assert loose.optimality <= 1e-2
-    assert loose.nit < tight.nit
+    iterations = []
+    for tol in 1e-2, 1e-10:
+        starts = np.linspace([1, 0], [3, 2], 9)
+        runs = [minimize_minimax(cb2, x0, jac=cb2_jac, method=method, tol=tol) for x0 in starts]
+        assert all(run.success and run.optimality <= tol for run in runs)
+        iterations.append(sum(run.nit for run in runs))
+    assert iterations[0] < iterations[1]
 
 
 def test_ctol_bounds_the_violation():

@@ -12,6 +12,7 @@ from benchmarks.problems import large, medium
 from minimax_sqp import Over, _clock, minimize_minimax
 from minimax_sqp._kernels import active_set
 from minimax_sqp._methods import METHODS
+from tests.rounding import rounded
 
 
 class Clock:
@@ -44,9 +45,10 @@ def test_the_run_ends_at_its_best_point(clock, seconds, jac, method):
     result = minimize_minimax(funs, CB2_START, jac=jac, method=method, maxtime=seconds)
     assert (result.status, result.success) == (8, False)
     assert result.nfev == len(funs.points) <= seconds + 2
-    assert result.fun == cb2(result.x).max() <= cb2(CB2_START).max()
+    seen = [rounded(cb2(x)).max() for x in funs.points]
+    assert result.fun == rounded(cb2(result.x)).max() <= seen[0]
     if jac:
-        assert result.fun == min(cb2(x).max() for x in funs.points)
+        assert result.fun == min(seen)
 
 
 def test_enough_time_changes_nothing(clock):

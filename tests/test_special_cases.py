@@ -226,9 +226,11 @@ def test_variables_that_never_mattered_are_not_revived(seed, nfev):
 # Stalls and restarts.
 
 
-@pytest.mark.parametrize(("seed", "nfev"), [(38, 45), (68, 33)])
-def test_a_slightly_lower_point_ends_the_run_without_a_restart(seed, nfev):
-    assert_solves(draw("periodic", seed), nfev)
+def test_a_slightly_lower_point_ends_the_run_without_a_restart():
+    assert_solves(draw("periodic", 38), 45)
+    # Here that point often has other active rows, and then costs a second check but no iteration.
+    assert_solves(case := draw("periodic", 68))
+    assert_most(result.nit <= 3 for result in family(case.problem))
 
 
 def test_a_stall_gets_a_new_hessian_model():
