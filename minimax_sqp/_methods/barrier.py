@@ -90,8 +90,12 @@ class BarrierParameter:
         self.mu, self._is_free = iterate.gap / iterate.s.size, True
         self._errors: deque[float] = deque(maxlen=self.MEMORY)
 
-    def update(self, newton: Newton, has_failed: bool, is_shifted: bool) -> Array:
-        """Set μ for these factorised equations, and return their right-hand side r."""
+    def update(self, newton: Newton, has_failed: bool, is_shifted: bool, is_still: bool) -> Array:
+        """Set μ for these factorised equations, and return their right-hand side r.
+
+        If a full step has left x still, the error that remains is rounding, and the barrier problem
+        counts as solved (Wächter and Biegler, 2006).
+        """
         iterate, errors, size = newton.iterate, self._errors, newton.iterate.s.size
         products, mean = iterate.s * iterate.lam, iterate.gap / size
         least = ROUNDING * abs(iterate.z) * newton.program.weight / size
@@ -100,7 +104,7 @@ class BarrierParameter:
             if has_failed or is_slow or is_shifted:
                 self.mu, self._is_free = max(self.HELD * mean, least), False
         elif not has_failed:
-            error = self._barrier_error(newton, products)
+            error = 0.0 if is_still else self._barrier_error(newton, products)
             if is_shifted and error <= self.mu:
                 self.mu = max(self.STAGE * self.mu, least)
             elif not is_shifted and error <= self.SOLVED * self.mu:

@@ -42,7 +42,7 @@ from .._sparse.active_set import ActiveSides, beside_answer, stationary_multipli
 from .._sparse.convex import convex_iterates
 from .._sparse.newton import Direction, Newton, Progress
 from .._sparse.program import PrimalDual, Program, Values
-from .._tolerances import CLOSE, FADED
+from .._tolerances import CLOSE, FADED, LONG_ROUNDING
 from .._types import Array, Mask, Matrix
 from .barrier import BarrierParameter, FilterSearch, HessianShift, values_at
 from .base import Iterate, Method
@@ -160,12 +160,13 @@ class _CentralPath:
         if is_guess:
             shift.damp(barrier.mu)
         lengths, failures, shifted = deque([1.0], JAMMED_STEPS), 0, 0
+        is_still = False
         while failures <= MOST_FAILURES and (point.feasible or sum(lengths) > JAMMED_LENGTH):
             program.linearise(_finite(point.jac, point.cons_jac))
             newton = Newton(program, iterate)
             if not shift.factorise(newton, barrier.mu) or progress.has_stalled(newton):
                 return
-            r = barrier.update(newton, failures > 0, shift.was_needed)
+            r = barrier.update(newton, failures > 0, shift.was_needed, is_still)
             d = newton.direction(r)
             yield (current := self._iterate(point, newton, d, lengths[-1]))
 
@@ -180,6 +181,7 @@ class _CentralPath:
                 continue
             old, point, iterate, failures = point, found.point, found.iterate, 0
             lengths.append(found.length)
+            is_still = found.length == 1 and newton.stride(d) < LONG_ROUNDING
             problem.accept(point)
             if (shifted := shifted + shift.was_needed) == MOST_SHIFTED:
                 shifted = 0
