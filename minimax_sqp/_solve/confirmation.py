@@ -15,7 +15,7 @@ from .._optimality.second_order import SecondOrder
 from .._optimality.signs import doubts_jacobian, may_be_saddle
 from .._problem import Point, Problem
 from .._status import Outcome
-from .._tolerances import ABOVE_NOISE, DWARFS, FADED, WITHIN_NOISE
+from .._tolerances import ABOVE_NOISE, DWARFS, FADED, LONG_ROUNDING, WITHIN_NOISE
 from .limits import record_iterate
 from .restart import MOST_RETRIES, restart, spend_retry
 from .state import Phase, State
@@ -48,8 +48,8 @@ def conclude(state: State) -> Phase | Outcome:
     if best.feasible and lead > WITHIN_NOISE * noise:
         slight = lead <= residual.tol * residual.scale + ABOVE_NOISE * noise
         # An objective that counts as zero may yet gain digits, but only while restarts are left.
-        stays_zero = residual.zero and abs(best.fun) <= abs(residual.point.fun)
-        slight |= stays_zero and state.retries >= MOST_RETRIES
+        tiny = max(abs(residual.point.fun), LONG_ROUNDING * (state.history.first_fun - best.fun))
+        slight |= residual.zero and abs(best.fun) <= tiny and state.retries >= MOST_RETRIES
         if slight and (lowest := _passing_at(state, best)):
             state.arrival = "lowest"
             if outcome := record_iterate(state, lowest, 1.0):
