@@ -12,12 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import structural_rank
 
 from .._acceptance.merit import Merit
 from .._matrices import scale_columns, stack
 from .._problem import NonFiniteJacobian, Point, Problem, Step
-from .._sparse.system import System
+from .._sparse.system import System, has_full_structural_rank
 from .._tolerances import ROUNDING
 from .._types import TINY, Array, Matrix
 from .base import Iterate
@@ -44,8 +43,7 @@ def is_system(problem: Problem, point: Point) -> bool:
     """Whether all functions are absolute, and they and the equalities have a variable each."""
     if not problem.absolute.all() or problem.m + np.sum(problem.lower == problem.upper) > problem.n:
         return False
-    J = _jacobian(problem, point)
-    return bool(structural_rank(J) == J.shape[0])
+    return has_full_structural_rank(_jacobian(problem, point))
 
 
 def _jacobian(problem: Problem, point: Point) -> Matrix:
