@@ -6,9 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-#: The seconds between two looks at the clock, while another thread or process works.
-POLL = 0.05
-
 _DEADLINE = ContextVar("deadline", default=math.inf)
 
 

@@ -144,6 +144,11 @@ def add_row_changes(weights: Array, old: Matrix, new: Matrix, out: Array) -> Non
         out += (new - old).T @ weights[: old.shape[0]]
 
 
+def are_finite(a: Matrix, b: Matrix) -> bool:
+    """Whether the entries of two matrices have a finite sum."""
+    return bool(np.isfinite(entries(a).sum() + entries(b).sum()))
+
+
 def are_equal(a: Matrix, b: Matrix) -> bool:
     """Whether two matrices store the same entries in the same places."""
     if a is b or type(a) is not type(b):

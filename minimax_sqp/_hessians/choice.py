@@ -72,12 +72,12 @@ def make_model(
         return Indefinite(exact, hess)
     if is_named(hess, "sr1"):
         return Indefinite(exact)
-    may_be_sparse = _is_own(default) and options.qp_solver in (None, "piqp")
-    may_be_sparse &= not is_named(hess, "bfgs")
+    is_our_choice = _is_own(default) and not is_named(hess, "bfgs")
+    may_be_sparse = is_our_choice and options.qp_solver in (None, "piqp")
     model: Model
     if exact.hess or problem.constraints.hessians:
-        is_large = problem.n >= LEAST_SPARSE_HESSIAN and not is_named(hess, "bfgs")
-        if not (is_large and _is_own(default) and (is_limited or _are_sparse(exact))):
+        is_large = problem.n >= LEAST_SPARSE_HESSIAN
+        if not (is_large and is_our_choice and (is_limited or _are_sparse(exact))):
             check_squares(problem.n, "a `hess` that is not sparse", options.max_variables)
         elif may_be_sparse:
             return sparse

@@ -34,7 +34,8 @@ class HessianShift:
 
     #: The first correction and its limits.
     FIRST, LEAST, MOST = 1e-4, 1e-14, 1e20
-    #: The next starts from this part of the last, and grows by this factor; the first by the third.
+    #: A search starts at δ = MEMORY δ_last, and tries δ ← GROWTH δ. With no δ_last, it starts at
+    #: FIRST and grows by FIRST_GROWTH.
     MEMORY, GROWTH, FIRST_GROWTH = 1 / 3, 8.0, 100.0
     #: The damping starts at μ, and rises and falls by these factors.
     RISE, FALL = 10.0, 5.0

@@ -34,7 +34,7 @@ import numpy as np
 from .._derivatives.noise import generic_direction
 from .._hessians import Model
 from .._hessians.sparse import SparseModel
-from .._matrices import are_equal, entries, row_norms, scale_columns
+from .._matrices import are_equal, are_finite, row_norms, scale_columns
 from .._problem import NonFiniteJacobian, Point, Problem, Step
 from .._problem.projection import shortest_step
 from .._qp import Subproblem
@@ -335,7 +335,7 @@ def _own_jacobian(problem: Problem, point: Point) -> Matrix:
 
 
 def _finite(jac: Matrix, cons_jac: Matrix) -> tuple[Matrix, Matrix]:
-    if not np.isfinite(entries(jac).sum() + entries(cons_jac).sum()):
+    if not are_finite(jac, cons_jac):
         raise NonFiniteJacobian
     return jac, cons_jac
 

@@ -31,10 +31,10 @@ def lower_point(problem: Problem, residual: Residual, starts: Iterable[Point]) -
     top, scales, found = residual.point.fun - residual.negligible, problem.scales, None
     heights = problem.heights(residual.point)
     for start in islice(starts, 2 * MOST_DESCENTS):
-        # Where F = 0 nothing is negligible, but the rounding of the tied functions' fall is.
-        goal = top - ROUNDING * np.max(
-            (heights - problem.heights(start))[heights >= top], initial=0
-        )
+        # A decrease must also exceed the rounding of max (fⱼ(x) − fⱼ(start)) over the active j.
+        # Where F = 0, `negligible` is zero, and this is the only margin.
+        fall = np.max((heights - problem.heights(start))[heights >= top], initial=0)
+        goal = top - ROUNDING * fall
         with suppress(NonFiniteJacobian):
             found = _descend(problem, start, goal, residual.negligible)
         problem.rescale(residual.point, scales)

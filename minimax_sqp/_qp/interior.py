@@ -11,6 +11,7 @@ import numpy as np
 
 from .._clock import check_time
 from .._kernels.active_set import FAILED, SOLVED
+from .._sparse.newton import AMBITION, centrality_correction
 from .._tolerances import CLOSE, ROUNDING
 from .._types import EPS, Array
 from .backend import ROUGH
@@ -29,8 +30,6 @@ RESOLVED = 1e-7
 ROUGH_GAP = 0.1
 #: A step goes this part of the way to the boundary. Correctors are tried on one below `LONG_STEP`.
 TO_BOUNDARY, LONG_STEP = 0.99, 0.9
-#: A corrector aims this much further, and brings each product within this factor of the target.
-AMBITION, CENTRED = 0.3, 10.0
 #: An equality has this many times the weight of the heaviest function.
 EQUALITY_WEIGHT = 1e6
 
@@ -135,8 +134,7 @@ def _moves(
         if move.reach > LONG_STEP:
             break
         products = products_at(move, move.reach + AMBITION)
-        centred = np.clip(products, centre / CENTRED, centre * CENTRED)
-        target = target + np.maximum(centred - products, -centre * CENTRED)
+        target = target + centrality_correction(products, centre)
         if not (corrected := towards(target)).reach > move.reach:
             break
         move = corrected

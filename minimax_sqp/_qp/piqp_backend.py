@@ -12,10 +12,10 @@ from scipy.sparse import csc_matrix, csr_array, triu
 
 from .._clock import check_time
 from .._kernels.active_set import NOT_FINITE
-from .._matrices import from_blocks, row_maxima, scale_columns, scale_rows
+from .._matrices import are_finite, from_blocks, row_maxima, scale_columns, scale_rows
 from .._types import Array
 from .backend import QP
-from .sparse import deliver, is_finite
+from .sparse import deliver
 from .subproblem import solve_block
 
 #: PIQP's tolerances. A multiplier below the first, in the scaled problem, counts as zero.
@@ -31,7 +31,7 @@ NO_LIMIT = 1e30
 
 def solve_with_piqp(qp: QP, multipliers: Array, d: Array) -> tuple[int, float, float]:
     """The back end."""
-    if not is_finite(qp):
+    if not are_finite(qp.jac, qp.cons_jac):
         return NOT_FINITE, 0.0, 0.0
     solution = ask_piqp(qp)
     if not isinstance(qp.jac, np.ndarray) or not isinstance(qp.cons_jac, np.ndarray):

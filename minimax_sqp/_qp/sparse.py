@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._kernels.active_set import FAILED, NOT_FINITE, SOLVED
-from .._matrices import entries
+from .._matrices import are_finite
 from .._sparse.convex import solve_quadratic
 from .._types import Array
 from .backend import QP
@@ -12,18 +12,13 @@ from .check import satisfies_rows
 
 def solve_sparse(qp: QP, multipliers: Array, d: Array) -> tuple[int, float, float]:
     """The back end."""
-    if not is_finite(qp):
+    if not are_finite(qp.jac, qp.cons_jac):
         return NOT_FINITE, 0.0, 0.0
     functions, constraints = (qp.values, qp.absolute, qp.jac), (qp.cons_jac, *qp.room())
     solution = solve_quadratic(
         qp.hessian.curvature(), functions, constraints, qp.lengths(), qp.top, qp.gamma
     )
     return deliver(qp, solution, multipliers, d)
-
-
-def is_finite(qp: QP) -> bool:
-    """Whether both Jacobians are."""
-    return bool(np.isfinite(entries(qp.jac).sum() + entries(qp.cons_jac).sum()))
 
 
 def deliver(

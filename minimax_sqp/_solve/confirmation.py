@@ -48,6 +48,7 @@ def conclude(state: State) -> Phase | Outcome:
     if best.feasible and lead > WITHIN_NOISE * noise:
         slight = lead <= residual.tol * residual.scale + ABOVE_NOISE * noise
         # An objective that counts as zero may yet gain digits, but only while restarts are left.
+        # The lower value must be zero too: |F_best| ≤ |F|, or within the rounding of F₀ − F_best.
         tiny = max(abs(residual.point.fun), LONG_ROUNDING * (state.history.first_fun - best.fun))
         slight |= residual.zero and abs(best.fun) <= tiny and state.retries >= MOST_RETRIES
         if slight and (lowest := _passing_at(state, best)):

@@ -50,9 +50,7 @@ class ActiveSides:
 
 def beside_answer(program: Program, at: Values, lam: Array, y: Array) -> PrimalDual:
     """An iterate at a point with these stationary multipliers, whose gap is already small."""
-    (g, c), count = program.sides(at, 0.0), program.function_sides
-    z = float(g[:count].max())
-    g[:count] -= z
+    z, g, c = program.sides_at_maximum(at)
     mu = TIE * max(abs(z), TIE) * program.weight / g.size
     s = np.maximum(-g, mu / np.maximum(lam, mu**0.5))
     return PrimalDual(at, z, s, np.maximum(lam, mu / s), y, g, c)
@@ -63,9 +61,7 @@ def stationary_multipliers(program: Program, at: Values) -> tuple[Array, Array] 
 
     There are none unless the point is all but feasible.
     """
-    (g, c), count = program.sides(at, 0.0), program.function_sides
-    z = float(g[:count].max())
-    g[:count] -= z
+    (z, g, c), count = program.sides_at_maximum(at), program.function_sides
     if max(g.max(), abs(c).max(initial=0.0)) > TIE:
         return None
     active = np.r_[g[:count] >= -CLOSE * abs(z), g[count:] >= -TIE]

@@ -37,6 +37,15 @@ FALLEN, LEAST_DECREASE = 0.99, 1e-3
 LEAST_GAP, MOST_GROWTH = 0.1, 10.0
 
 
+def centrality_correction(products: Array, mu: float) -> Array:
+    """Gondzio's change in each product sλ: into [μ / β, βμ], but down by at most βμ.
+
+    β is `CENTRED`.
+    """
+    wanted = np.clip(products, mu / CENTRED, mu * CENTRED)
+    return np.maximum(wanted - products, -mu * CENTRED)
+
+
 class Direction(NamedTuple):
     """A change in an iterate. ``x`` is in the scaled variables."""
 
@@ -159,8 +168,7 @@ class Newton:
                 break
             primal, dual = (min(length + AMBITION, 1.0) for length in lengths)
             products = (s + primal * d.s) * (lam + dual * d.lam)
-            wanted = np.clip(products, mu / CENTRED, mu * CENTRED)
-            r = r + np.maximum(wanted - products, -mu * CENTRED)
+            r = r + centrality_correction(products, mu)
             if not sum(self.lengths(corrected := self.direction(r))) > sum(lengths):
                 break
             d = corrected
@@ -213,7 +221,8 @@ class Progress:
         """Take in an iteration; return whether it is the last of ``patience`` such in a row."""
         iterate, (infeasibility, error, z) = newton.iterate, self._lows
         self._highest = max(self._highest, iterate.z)
-        # The gap bounds what z can still gain only where ∇L = 0, and down a ray that is never so.
+        # By weak duality, ω(z − z*) ≤ sᵀλ + ‖∇L‖ ‖x − x*‖. The fall of z so far, up to |z|, stands
+        # in for that distance. On an unbounded problem ∇L stays large, so a crawl is no progress.
         reach = min(newton.size, self._highest - iterate.z)
         possible = iterate.gap / newton.program.weight + min(newton.dual_error, 1.0) * reach
         decrease = max(LEAST_DECREASE * possible, ROUNDING * newton.size)

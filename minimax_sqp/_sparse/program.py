@@ -146,6 +146,13 @@ class Program:
         g[: self.function_sides] -= z
         return g, values[self.equalities] - self._targets
 
+    def sides_at_maximum(self, at: Values) -> tuple[float, Array, Array]:
+        """The z that equals F, and g and c for it."""
+        g, c = self.sides(at, 0.0)
+        z = float(g[: self.function_sides].max())
+        g[: self.function_sides] -= z
+        return z, g, c
+
     def scaled(self, x: Array) -> Array:
         """x in its units."""
         return np.divide(x, self.units, out=np.zeros(self.n), where=self.units > 0)
