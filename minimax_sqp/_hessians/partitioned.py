@@ -17,7 +17,7 @@ from .._sparse.pattern import Pattern
 from .._types import TINY, Array, Mask, Matrix
 
 #: SR1 is used if the cosine of u and s is at least this.
-LEAST_COSINE = 0.1
+SR1_COSINE = 0.1
 
 
 class RowHessians:
@@ -59,7 +59,7 @@ class RowHessians:
             s, slopes = moves[places], self._slopes[places] + TINY
             u = changes[places] - np.einsum("rij,rj->ri", B, s)
             us, lengths = _dots(u, s), _dots(s * slopes, s * slopes)
-            is_sr1 = us**2 > LEAST_COSINE**2 * _dots(u / slopes, u / slopes) * lengths
+            is_sr1 = us**2 > SR1_COSINE**2 * _dots(u / slopes, u / slopes) * lengths
             c = np.where(is_sr1, u, slopes**2 * s) / np.where(is_sr1, us, lengths)
             is_news = (abs(u) > noise[places]).any(axis=1) & np.isfinite(c).all(axis=1)
             half = (u - us * c / 2)[is_news, :, None] * c[is_news, None, :]

@@ -29,7 +29,7 @@ from .partitioned import RowHessians
 #: The relative error of a slope that the user gives, and of one from differences.
 SLOPE_ERRORS = 100 * EPS, 1e-7
 #: A given first matrix counts in full at first, and by this part of that after each update.
-FADING = 0.1
+GIVEN_FADING = 0.1
 
 
 class SparseModel(Diagonal, Model):
@@ -84,7 +84,7 @@ class SparseModel(Diagonal, Model):
         if self._limited is not None:
             self._limited.learn(s, y, step)
         if self._given is not None and not self._exact.is_complete:
-            self._given = self._given * FADING if s.any() else self._given
+            self._given = self._given * GIVEN_FADING if s.any() else self._given
             parts.append(self._given)
         self._sparse = self._sum.of(parts)
 

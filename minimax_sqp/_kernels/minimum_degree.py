@@ -20,23 +20,23 @@ from .jit import helper, kernel
     START,  # where its list begins in `lists`
     ELEMENTS,  # |Eᵢ|
     LENGTH,  # the length of its whole list
-    WEIGHT,  # how many variables it stands for; 0 once it is merged or eliminated
-    SIZE,  # a variable's dᵢ, or an element's |Lₑ|; 0 once a later element has absorbed that
+    MEMBERS,  # how many variables it stands for; 0 once it is merged or eliminated
+    NODE_SIZE,  # a variable's dᵢ, or an element's |Lₑ|; 0 once a later element has absorbed that
     OUTSIDE,  # |Lₑ ∖ Lₚ| for an element; the hash of its list for a variable
     SEEN,  # the last pivot whose element met it
     MARK,  # the last comparison of lists that met it
     OWNER,  # the variable that it is merged with, or itself
-    PIVOTS,  # the pivots in order
+    ORDER,  # the pivots in order
     FIRST,  # the first variable of each degree, which the next two link to the others
-    NEXT,
-    PREVIOUS,
-    BUCKET,  # the first variable of each hash, which `NEXT` links to the others
+    AFTER,
+    BEFORE,
+    BUCKET,  # the first variable of each hash, which `AFTER` links to the others
     NODE_ROWS,
 ) = range(15)
 # The entries of `state`: the pivots so far, the weight that is left, a lower bound on the degrees,
 # where the elements' lists begin and end, and the comparisons so far.
 COUNT, LEFT, LEAST, POOL, END, COMPARISONS, STATE_SIZE = range(7)
-NONE = -1
+NO_NODE = -1
 #: An ordering reads each entry of its lists about this often.
 READS_AN_ENTRY = 20
 
@@ -44,21 +44,21 @@ READS_AN_ENTRY = 20
 @helper
 def _link(nodes: Indices, i: int) -> None:
     """Put a variable first in the list of its degree."""
-    following = nodes[FIRST, nodes[SIZE, i]]
-    nodes[NEXT, i], nodes[PREVIOUS, i], nodes[FIRST, nodes[SIZE, i]] = following, NONE, i
-    if following != NONE:
-        nodes[PREVIOUS, following] = i
+    following = nodes[FIRST, nodes[NODE_SIZE, i]]
+    nodes[AFTER, i], nodes[BEFORE, i], nodes[FIRST, nodes[NODE_SIZE, i]] = following, NO_NODE, i
+    if following != NO_NODE:
+        nodes[BEFORE, following] = i
 
 
 @helper
 def _unlink(nodes: Indices, i: int) -> None:
-    previous, following = nodes[PREVIOUS, i], nodes[NEXT, i]
-    if following != NONE:
-        nodes[PREVIOUS, following] = previous
-    if previous != NONE:
-        nodes[NEXT, previous] = following
+    previous, following = nodes[BEFORE, i], nodes[AFTER, i]
+    if following != NO_NODE:
+        nodes[BEFORE, following] = previous
+    if previous != NO_NODE:
+        nodes[AFTER, previous] = following
     else:
-        nodes[FIRST, nodes[SIZE, i]] = following
+        nodes[FIRST, nodes[NODE_SIZE, i]] = following
 
 
 @helper
@@ -66,8 +66,8 @@ def _compact(nodes: Indices, lists: Indices, state: Indices) -> None:
     """Close the gaps that absorbed elements have left."""
     state[END] = state[POOL]
     for number in range(state[COUNT]):
-        e = nodes[PIVOTS, number]
-        if nodes[SIZE, e]:
+        e = nodes[ORDER, number]
+        if nodes[NODE_SIZE, e]:
             for k in range(nodes[LENGTH, e]):
                 lists[state[END] + k] = lists[nodes[START, e] + k]
             nodes[START, e] = state[END]
@@ -82,10 +82,14 @@ def _form_element(nodes: Indices, lists: Indices, state: Indices, p: int) -> Non
         first, stop = own + count, own + nodes[LENGTH, p]
         if number < count:
             e = lists[own + number]
-            first, stop, nodes[SIZE, e] = nodes[START, e], nodes[START, e] + nodes[LENGTH, e], 0
+            first, stop, nodes[NODE_SIZE, e] = (
+                nodes[START, e],
+                nodes[START, e] + nodes[LENGTH, e],
+                0,
+            )
         for k in range(first, stop):
             i = lists[k]
-            if nodes[WEIGHT, i] and nodes[SEEN, i] != p:
+            if nodes[MEMBERS, i] and nodes[SEEN, i] != p:
                 _unlink(nodes, i)
                 nodes[SEEN, i], lists[state[END]] = p, i
                 state[END] += 1
@@ -98,8 +102,8 @@ def _measure_overlap(nodes: Indices, lists: Indices, p: int, i: int) -> None:
     for k in range(nodes[START, i], nodes[START, i] + nodes[ELEMENTS, i]):
         e = lists[k]
         if nodes[SEEN, e] != p:
-            nodes[SEEN, e], nodes[OUTSIDE, e] = p, nodes[SIZE, e]
-        nodes[OUTSIDE, e] -= nodes[WEIGHT, i]
+            nodes[SEEN, e], nodes[OUTSIDE, e] = p, nodes[NODE_SIZE, e]
+        nodes[OUTSIDE, e] -= nodes[MEMBERS, i]
 
 
 @helper
@@ -112,39 +116,42 @@ def _update_list(nodes: Indices, lists: Indices, p: int, i: int) -> None:
         if k < start + nodes[ELEMENTS, i]:
             adds = nodes[OUTSIDE, j]
             count += adds > 0
-            nodes[SIZE, j] *= adds > 0
+            nodes[NODE_SIZE, j] *= adds > 0
         else:
-            adds = nodes[WEIGHT, j] * (nodes[SEEN, j] != p)
+            adds = nodes[MEMBERS, j] * (nodes[SEEN, j] != p)
         if adds > 0:
             lists[end] = j
             end, degree, total = end + 1, degree + adds, total + j
     lists[end] = lists[start + count]  # At least one entry has gone, so there is room.
     lists[start + count] = p
     nodes[ELEMENTS, i], nodes[LENGTH, i] = count + 1, end + 1 - start
-    nodes[SIZE, i], nodes[OUTSIDE, i] = min(nodes[SIZE, i], degree), total % nodes.shape[1]
-    nodes[NEXT, i], nodes[BUCKET, nodes[OUTSIDE, i]] = nodes[BUCKET, nodes[OUTSIDE, i]], i
+    nodes[NODE_SIZE, i], nodes[OUTSIDE, i] = (
+        min(nodes[NODE_SIZE, i], degree),
+        total % nodes.shape[1],
+    )
+    nodes[AFTER, i], nodes[BUCKET, nodes[OUTSIDE, i]] = nodes[BUCKET, nodes[OUTSIDE, i]], i
 
 
 @helper
 def _merge_equals(nodes: Indices, lists: Indices, state: Indices, bucket: int) -> None:
     """Merge the variables of one hash that have the same list."""
-    i, nodes[BUCKET, bucket] = nodes[BUCKET, bucket], NONE
-    while i != NONE and nodes[NEXT, i] != NONE:
+    i, nodes[BUCKET, bucket] = nodes[BUCKET, bucket], NO_NODE
+    while i != NO_NODE and nodes[AFTER, i] != NO_NODE:
         state[COMPARISONS] += 1
         for k in range(nodes[START, i], nodes[START, i] + nodes[LENGTH, i]):
             nodes[MARK, lists[k]] = state[COMPARISONS]
         last = i
-        while nodes[NEXT, last] != NONE:
-            j = nodes[NEXT, last]
+        while nodes[AFTER, last] != NO_NODE:
+            j = nodes[AFTER, last]
             same = nodes[LENGTH, j] == nodes[LENGTH, i]
             for k in range(nodes[START, j], nodes[START, j] + nodes[LENGTH, j] * same):
                 same &= nodes[MARK, lists[k]] == state[COMPARISONS]
             if same:
-                nodes[WEIGHT, i] += nodes[WEIGHT, j]
-                nodes[WEIGHT, j], nodes[OWNER, j], nodes[NEXT, last] = 0, i, nodes[NEXT, j]
+                nodes[MEMBERS, i] += nodes[MEMBERS, j]
+                nodes[MEMBERS, j], nodes[OWNER, j], nodes[AFTER, last] = 0, i, nodes[AFTER, j]
             else:
                 last = j
-        i = nodes[NEXT, i]
+        i = nodes[AFTER, i]
 
 
 @kernel(work=lambda nodes, lists, state, allowance: READS_AN_ENTRY * lists.size)
@@ -154,29 +161,31 @@ def eliminate_by_degree(nodes: Indices, lists: Indices, state: Indices, allowanc
     for i in range(0 if state[COUNT] else n):
         _link(nodes, i)
     while state[LEFT] and allowance > 0:
-        while nodes[FIRST, state[LEAST]] == NONE:
+        while nodes[FIRST, state[LEAST]] == NO_NODE:
             state[LEAST] += 1
         p = nodes[FIRST, state[LEAST]]
         _unlink(nodes, p)
         if state[END] + n > lists.size:
             _compact(nodes, lists, state)
-        nodes[PIVOTS, state[COUNT]] = p
-        state[COUNT], state[LEFT] = state[COUNT] + 1, state[LEFT] - nodes[WEIGHT, p]
-        nodes[WEIGHT, p] = size = 0
+        nodes[ORDER, state[COUNT]] = p
+        state[COUNT], state[LEFT] = state[COUNT] + 1, state[LEFT] - nodes[MEMBERS, p]
+        nodes[MEMBERS, p] = size = 0
         _form_element(nodes, lists, state, p)
 
         first, stop = nodes[START, p], state[END]
         for k in range(first, stop):
             _measure_overlap(nodes, lists, p, lists[k])
-            size, allowance = size + nodes[WEIGHT, lists[k]], allowance - nodes[LENGTH, lists[k]]
+            size, allowance = size + nodes[MEMBERS, lists[k]], allowance - nodes[LENGTH, lists[k]]
         for k in range(first, stop):
             _update_list(nodes, lists, p, lists[k])
         for k in range(first, stop):
             _merge_equals(nodes, lists, state, nodes[OUTSIDE, lists[k]])
         for k in range(first, stop):
             i = lists[k]
-            if nodes[WEIGHT, i]:
-                nodes[SIZE, i] = min(nodes[SIZE, i] + size, state[LEFT]) - nodes[WEIGHT, i]
-                state[LEAST] = min(state[LEAST], nodes[SIZE, i])
+            if nodes[MEMBERS, i]:
+                nodes[NODE_SIZE, i] = (
+                    min(nodes[NODE_SIZE, i] + size, state[LEFT]) - nodes[MEMBERS, i]
+                )
+                state[LEAST] = min(state[LEAST], nodes[NODE_SIZE, i])
                 _link(nodes, i)
-        nodes[SIZE, p] = size
+        nodes[NODE_SIZE, p] = size

@@ -55,9 +55,9 @@ MARGINS = (1e-2, 1e-4, 1e-8)
 #: The first z lies above F by this part of |F|, or of the spread of the values.
 FIRST_HEADROOM = 0.1
 #: On a restart from the best point both shrink by this factor, so that the path stays near it.
-WARM = 1e-4
+WARM_MARGIN = 1e-4
 #: The method gives up after this many failed searches in a row, or iterations without progress.
-MOST_FAILURES, PATIENCE = 3, 60
+MOST_FAILURES, MOST_STALLED = 3, 60
 #: It leaves an infeasible point to restoration if this many step lengths add up to less than this.
 JAMMED_STEPS, JAMMED_LENGTH = 20, 0.3
 #: Quasi-Newton matrices are measured afresh after this many iterations that needed a shift.
@@ -95,7 +95,7 @@ class _CentralPath:
         signs = np.where(problem.absolute & (start.values < 0), -1.0, 1.0)
         multipliers[: problem.m] = signs / problem.m
         is_warm = start.feasible and start is problem.best and start is not problem.start
-        self._is_linear, self._closeness = False, WARM if is_warm else 1.0
+        self._is_linear, self._closeness = False, WARM_MARGIN if is_warm else 1.0
         self._first = self._step(start, multipliers)
         self._jacobians = _finite(self._first.jac, start.cons_jac)
         limits, lengths = (problem.lower, problem.upper), problem.scales.lengths(start.x)
@@ -155,7 +155,7 @@ class _CentralPath:
         problem, program, model = self._problem, self._program, self._model
         is_guess = model.is_guess
         point, iterate = yield from self._first_iterate()
-        barrier, progress = BarrierParameter(iterate), Progress(PATIENCE)
+        barrier, progress = BarrierParameter(iterate), Progress(MOST_STALLED)
         shift, search = HessianShift(), FilterSearch(problem, program, iterate)
         if is_guess:
             shift.damp(barrier.mu)

@@ -14,7 +14,7 @@ PROJECTIONS = 3
 #: In least squares, an active side has this weight D, and any other the reciprocal of its square.
 ACTIVE_WEIGHT = 1e6
 #: Least squares is repeated up to this often, without the sides whose multipliers were negative.
-MOST_ROUNDS = 5
+MOST_FITS = 5
 
 
 class ActiveSides:
@@ -66,7 +66,7 @@ def stationary_multipliers(program: Program, at: Values) -> tuple[Array, Array] 
         return None
     active = np.r_[g[:count] >= -CLOSE * abs(z), g[count:] >= -TIE]
     lam, y = active * program.weight / np.count_nonzero(active[:count]), np.zeros(c.size)
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MOST_FITS):
         D = np.where(lam > 0, ACTIVE_WEIGHT, ACTIVE_WEIGHT**-2)
         newton = Newton(program, PrimalDual(at, z, 1 / D, np.ones(D.size), y, g, c), curved=False)
         if not (lam[:count].any() and newton.factorise_convex(1.0)):

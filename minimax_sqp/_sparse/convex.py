@@ -17,7 +17,7 @@ from .newton import Direction, Newton, Progress
 from .program import Curvature, PrimalDual, Program, Values
 
 #: The iterations end after this many without progress.
-PATIENCE = 15
+MOST_STALLED_CONVEX = 15
 #: Mehrotra's start shifts s and λ by this multiple of their most negative entries, or at least
 #: by this.
 FIRST_SHIFT, LEAST_SHIFT = 1.5, 1e-8
@@ -35,7 +35,11 @@ def convex_iterates(
 
     Without a ``first`` iterate, one is found from x.
     """
-    iterate, length, progress = first or _start(program, rows, x), 1.0, Progress(PATIENCE)
+    iterate, length, progress = (
+        first or _start(program, rows, x),
+        1.0,
+        Progress(MOST_STALLED_CONVEX),
+    )
     while iterate is not None:
         newton = Newton(program, iterate)
         if progress.has_stalled(newton) or not newton.factorise_convex():

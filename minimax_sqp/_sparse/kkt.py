@@ -34,7 +34,7 @@ PRIMAL_REGULARISATION, DUAL_REGULARISATION = 1e-10, 1e-12
 #: δₚ also holds this part of each diagonal entry, which is about the rounding of GᵀWG.
 RELATIVE_REGULARISATION = EPS / 2
 #: Where rounding has spoilt the factors, all three grow by this factor, at most this often.
-REGULARISATION_GROWTH, MOST_GROWTHS = 100.0, 4
+REGULARISATION_GROWTH, MOST_REGULARISATIONS = 100.0, 4
 #: The most steps of iterative refinement.
 MOST_REFINEMENTS = 6
 
@@ -131,7 +131,7 @@ class KKTSystem:
     def regularise(self) -> bool:
         """Raise the regularisation, since rounding has spoilt the factors; say if that may help."""
         self._growths += 1
-        return self._growths <= MOST_GROWTHS
+        return self._growths <= MOST_REGULARISATIONS
 
     def solve(self, b: Array, c: Array, tolerances: tuple[float, float] | None = None) -> Solution:
         """Refine until both residuals are within their ``tolerances``, or cease to halve."""

@@ -69,9 +69,9 @@ def _minimum_degree(pattern: Matrix) -> Indices:
     neighbours = pattern.indices[pattern.indices != np.repeat(np.arange(n), degrees + 1)]
     lists = np.empty(3 * neighbours.size + 2 * n, np.intp)
     lists[: neighbours.size] = neighbours
-    nodes, state = np.full((amd.NODE_ROWS, n), amd.NONE), np.zeros(amd.STATE_SIZE, np.intp)
+    nodes, state = np.full((amd.NODE_ROWS, n), amd.NO_NODE), np.zeros(amd.STATE_SIZE, np.intp)
     nodes[amd.START], nodes[amd.OWNER] = np.cumsum(degrees) - degrees, np.arange(n)
-    nodes[amd.ELEMENTS], nodes[amd.WEIGHT], nodes[[amd.LENGTH, amd.SIZE]] = 0, 1, degrees
+    nodes[amd.ELEMENTS], nodes[amd.MEMBERS], nodes[[amd.LENGTH, amd.NODE_SIZE]] = 0, 1, degrees
     state[amd.LEFT], state[[amd.POOL, amd.END]] = n, neighbours.size
     while state[amd.LEFT]:
         check_time()
@@ -80,7 +80,7 @@ def _minimum_degree(pattern: Matrix) -> Indices:
     owner, turn = nodes[amd.OWNER], np.empty(n, np.intp)
     while not np.array_equal(owner, further := owner[owner]):
         owner = further
-    turn[nodes[amd.PIVOTS, : state[amd.COUNT]]] = np.arange(state[amd.COUNT])
+    turn[nodes[amd.ORDER, : state[amd.COUNT]]] = np.arange(state[amd.COUNT])
     return np.argsort(turn[owner], kind="stable")
 
 

@@ -27,12 +27,12 @@ FORCING = 1e-3
 #: A step goes this part of the way to the boundary at first, and this part at the end.
 FIRST_FRACTION, LAST_FRACTION = 0.99, 0.9999
 #: Gondzio's correctors are tried on a step shorter than this, and at most this often.
-LONG_STEP, MOST_CORRECTORS = 0.7, 2
+CORRECTED_BELOW, MOST_CENTRINGS = 0.7, 2
 #: Each aims this much further, and brings every product sλ within this factor of μ.
 AMBITION, CENTRED = 0.3, 10.0
 #: An error has fallen if it is below this part of its lowest value, and z if it has fallen by this
 #: part of what it can still gain.
-FALLEN, LEAST_DECREASE = 0.99, 1e-3
+FALLEN, LEAST_GAIN = 0.99, 1e-3
 #: The part that a `Prediction` asks of the gap. To allow for descent, μ may grow by this factor.
 LEAST_GAP, MOST_GROWTH = 0.1, 10.0
 
@@ -163,8 +163,8 @@ class Newton:
     def centred(self, r: Array, mu: float) -> Direction:
         """The direction for r, lengthened by the centrality correctors of Gondzio (1996)."""
         s, lam, d = self.iterate.s, self.iterate.lam, self.direction(r)
-        for _ in range(MOST_CORRECTORS):
-            if min(lengths := self.lengths(d)) > LONG_STEP:
+        for _ in range(MOST_CENTRINGS):
+            if min(lengths := self.lengths(d)) > CORRECTED_BELOW:
                 break
             primal, dual = (min(length + AMBITION, 1.0) for length in lengths)
             products = (s + primal * d.s) * (lam + dual * d.lam)
@@ -225,7 +225,7 @@ class Progress:
         # in for that distance. On an unbounded problem ∇L stays large, so a crawl is no progress.
         reach = min(newton.size, self._highest - iterate.z)
         possible = iterate.gap / newton.program.weight + min(newton.dual_error, 1.0) * reach
-        decrease = max(LEAST_DECREASE * possible, ROUNDING * newton.size)
+        decrease = max(LEAST_GAIN * possible, ROUNDING * newton.size)
         self._waited += 1
         if (
             LONG_ROUNDING < iterate.infeasibility < FALLEN * infeasibility
